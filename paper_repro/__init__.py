@@ -1,0 +1,41 @@
+"""Splitting primal-dual fixed point algorithms for min f(x) + g(x) + h(Dx) (arXiv:1604.04282)."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import ConvergenceWarning, InputError
+
+if TYPE_CHECKING:
+    from .algorithms import DASPDFP2O, PDFP2O, SMSPDFP2O, SPDFP2O, DistributedSPDFP2O, MinibatchSPDFP2O, RandomizedKM
+    from .driver import Result, solve
+    from .problem import FiniteSum, Problem
+
+__all__ = [
+    "DASPDFP2O",
+    "PDFP2O",
+    "SMSPDFP2O",
+    "SPDFP2O",
+    "ConvergenceWarning",
+    "DistributedSPDFP2O",
+    "FiniteSum",
+    "InputError",
+    "MinibatchSPDFP2O",
+    "Problem",
+    "RandomizedKM",
+    "Result",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `paper-repro --help` does not wait for SciPy.
+    if name in ("functions", "operators"):
+        return import_module(f".{name}", __name__)
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    homes = {"Problem": "problem", "FiniteSum": "problem", "solve": "driver", "Result": "driver"}
+    return getattr(import_module(f".{homes.get(name, 'algorithms')}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

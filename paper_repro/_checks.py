@@ -1,0 +1,93 @@
+"""Turn users' arguments into validated floats and arrays."""
+
+import math
+import operator
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+Array = NDArray[Any]
+
+
+def floats(value: Any, name: str, *, infinite: bool = False) -> Array:
+    """``value`` as a float64 array, which is the caller's own if it already is one."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("complex values are not supported")
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold real numbers: {error}") from None
+    # NaN and infinity show in the extremes, which need no temporary of the array's size.
+    if array.size and not np.isfinite([array.min(), array.max()]).all():
+        bad = np.isnan(array) if infinite else ~np.isfinite(array)
+        if bad.any():
+            index = np.argwhere(bad)[0]
+            place = f" at index {', '.join(map(str, index))}" if array.ndim else ""
+            kind = "NaN" if np.isnan(array[tuple(index)]) else "infinity"
+            raise InputError(f"{name} holds {kind}{place}; it must be {'a number' if infinite else 'finite'}")
+    return array
+
+
+def vector(value: Any, name: str, size: int | None = None) -> Array:
+    """A finite 1-D copy of ``value``."""
+    array = floats(value, name)
+    if array.ndim != 1 or size not in (None, array.size):
+        wanted = "a vector" if size is None else f"a vector of length {size}"
+        raise InputError(f"{name} has shape {array.shape}; it must be {wanted}")
+    return array.copy()
+
+
+def per_entry(value: Any, name: str, *, nonnegative: bool = False, infinite: bool = False) -> Any:
+    """One float for all entries, or a vector with one for each."""
+    array = floats(value, name, infinite=infinite)
+    if array.ndim > 1:
+        raise InputError(f"{name} has shape {array.shape}; it must be a number or a vector")
+    if nonnegative and (array < 0).any():
+        raise InputError(f"{name} must be >= 0, got {array.min():g}")
+    return array.copy() if array.ndim else float(array)
+
+
+def number(value: Any, name: str, *, zero: bool = False) -> float:
+    """A finite positive float; ``zero`` also allows 0."""
+    try:
+        result = float(value)
+    except (TypeError, ValueError):
+        result = math.nan
+    if not (math.isfinite(result) and (result > 0 or (zero and result == 0))):
+        raise InputError(f"{name} must be a finite number {'>=' if zero else '>'} 0, got {value!r}")
+    return result
+
+
+def count(value: Any, name: str, minimum: int = 1) -> int:
+    """An integer of at least ``minimum``."""
+    try:
+        result = operator.index(int(value) if isinstance(value, float) and value.is_integer() else value)
+    except TypeError:
+        result = minimum - 1
+    if result < minimum:
+        raise InputError(f"{name} must be an integer >= {minimum}, got {value!r}")
+    return result
+
+
+def choice(value: Any, name: str, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"unknown {name} {value!r}; choose from {', '.join(options)}")
+    return value
+
+
+def common_size(sizes: dict[str, int | None]) -> int | None:
+    """The length that all parts which know theirs agree on."""
+    known = [(name, size) for name, size in sizes.items() if size is not None]
+    for name, size in known[1:]:
+        if size != known[0][1]:
+            raise InputError(f"shapes disagree: {known[0][0]} has size {known[0][1]}, {name} has size {size}")
+    return known[0][1] if known else None
+
+
+def size_of(**parameters: Any) -> int | None:
+    """The common length of the parameters that are vectors."""
+    return common_size({name: np.size(p) if np.ndim(p) else None for name, p in parameters.items()})
