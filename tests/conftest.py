@@ -1,0 +1,37 @@
+import csv
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+settings.register_profile(
+    "seeded", max_examples=60, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=1500)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+threadpool_limits(1)
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    folder = Path(os.environ.get("PAPER_REPRO_DATA", "missing"))
+    if not (folder / "optima.csv").exists():
+        pytest.skip("set PAPER_REPRO_DATA to a folder with the public data sets and optima.csv")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def optima(data_dir):
+    with open(data_dir / "optima.csv") as file:
+        return {(row["dataset"], float(row["tau_ratio"])): float(row["optimum"]) for row in csv.DictReader(file)}
+
+
+@pytest.fixture
+def cli():
+    from typer.testing import CliRunner
+
+    from paper_repro.cli import app
+
+    return lambda *args: CliRunner().invoke(app, [str(arg) for arg in args], catch_exceptions=False)

@@ -1,0 +1,83 @@
+import networkx as nx
+import numpy as np
+import pylops
+import pytest
+import scipy.ndimage
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from paper_repro import InputError
+from paper_repro.operators import Convolution, Difference, EdgeOperator, Gradient2D, Identity, Stack, as_operator
+
+rng = np.random.default_rng(0)
+A, KERNEL = rng.normal(size=(3, 5)), rng.normal(size=(3, 3))
+OPERATORS = {
+    "dense": as_operator(A),
+    "sparse": as_operator(scipy.sparse.coo_array(A)),
+    "scipy": as_operator(aslinearoperator(A)),
+    "pylops": as_operator(pylops.FirstDerivative((3, 4))),
+    "identity": Identity(3),
+    "difference": Difference(7),
+    "gradient": Gradient2D((3, 5)),
+    "gradient of a row": Gradient2D((1, 4)),
+    "gradient of a column": Gradient2D((4, 1)),
+    "convolution": Convolution(KERNEL, (4, 5)),
+    "stack": Stack([A, Difference(5)]),
+    "stack with identity": Stack([A, Identity(5)]),
+    "edges": EdgeOperator(nx.lollipop_graph(3, 2), 2),
+    "scaled": Difference(4).scaled(np.arange(3.0), np.arange(4.0)),
+}
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+def test_adjoint_and_exact_norm(name):
+    D = OPERATORS[name]
+    np.testing.assert_allclose(D.T.toarray(), D.toarray().T, atol=1e-13)
+    assert D.squared_norm == pytest.approx(np.linalg.norm(D.toarray(), 2) ** 2, rel=1e-12)
+
+
+def test_what_they_compute():
+    image = np.random.default_rng(1).normal(size=(4, 5))
+    blurred = scipy.ndimage.convolve(image, KERNEL, mode="wrap")
+    np.testing.assert_allclose(OPERATORS["convolution"] @ image.ravel(), blurred.ravel())
+    down, right = np.diff(image, axis=0, append=image[-1:]), np.diff(image, axis=1, append=image[:, -1:])
+    np.testing.assert_allclose(Gradient2D((4, 5)) @ image.ravel(), np.ravel([down, right]))
+    assert (Difference(3) @ [1, 4, 9]).tolist() == [3, 5]
+    assert (EdgeOperator(nx.Graph([(2, 1), (1, 0)])) @ [5, 6, 7]).tolist() == [5, 6, 6, 7]
+
+
+@pytest.mark.parametrize("wrap", [lambda D: D, abs, aslinearoperator], ids=["signed", "nonnegative", "matrix-free"])
+def test_large_bounds_hold_where_power_iteration_falls_short(wrap):
+    n = 5000  # the top eigenvalues of a path's Laplacian are tightly clustered
+    D = scipy.sparse.eye_array(n - 1, n, k=1) - scipy.sparse.eye_array(n - 1, n)
+    exact = 2 + 2 * np.cos(np.pi / n)
+    assert exact <= as_operator(wrap(D)).squared_norm <= 1.011 * exact
+
+
+def test_a_large_signed_matrix_gets_a_tight_bound():
+    D = np.random.default_rng(0).normal(size=(1100, 1050))
+    assert 1 <= as_operator(D).squared_norm / np.linalg.norm(D, 2) ** 2 <= 1.011
+
+
+def test_a_known_norm_is_taken_without_changing_the_original():
+    D = Identity(2)
+    assert (as_operator(D, norm=3).squared_norm, D.squared_norm) == (9, 1)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: as_operator(LinearOperator((3, 5), lambda x: A @ x, lambda v: 1.001 * A.T @ v)), "wrong adjoint"),
+        (lambda: as_operator(LinearOperator((3, 5), lambda x: A @ x)), "no adjoint"),
+        (lambda: as_operator([1, 2]), "must be a matrix"),
+        (lambda: Stack([A, Identity(4)]), "shapes disagree"),
+        (lambda: Convolution(KERNEL, (2, 9)), "does not fit"),
+        (lambda: Identity(2) @ np.ones(3), "cannot act"),
+        (lambda: EdgeOperator(nx.Graph([(0, 1), (2, 3)])), "disconnected"),
+        (lambda: EdgeOperator(nx.Graph([(0, 1), (1, 1)])), "self-loop at node 1"),
+        (lambda: EdgeOperator(nx.DiGraph([(0, 1)])), "undirected"),
+    ],
+)
+def test_bad_input(make, message):
+    with pytest.raises(InputError, match=message):
+        make()
