@@ -1,0 +1,40 @@
+"""The terms that problems are built from: smooth ones for f, proximable ones for g and h."""
+
+from .base import Proximable, Smooth
+from .custom import ProxFunction, SmoothFunction
+from .penalties import L1, L2, ElasticNet, GroupL21, Hinge, LInf, NuclearNorm, SquaredL2, Zero
+from .rules import Conjugate, Scaled, SeparableSum, Translated
+from .sets import AffineSet, Box, Consensus, HalfSpace, L1Ball, L2Ball, NonNegative, Simplex
+from .smooth import Huber, LeastSquares, LogisticLoss, Quadratic
+
+__all__ = [
+    "L1",
+    "L2",
+    "AffineSet",
+    "Box",
+    "Conjugate",
+    "Consensus",
+    "ElasticNet",
+    "GroupL21",
+    "HalfSpace",
+    "Hinge",
+    "Huber",
+    "L1Ball",
+    "L2Ball",
+    "LInf",
+    "LeastSquares",
+    "LogisticLoss",
+    "NonNegative",
+    "NuclearNorm",
+    "ProxFunction",
+    "Proximable",
+    "Quadratic",
+    "Scaled",
+    "SeparableSum",
+    "Simplex",
+    "Smooth",
+    "SmoothFunction",
+    "SquaredL2",
+    "Translated",
+    "Zero",
+]

@@ -1,0 +1,169 @@
+"""Rules that make new terms from old ones."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, common_size, count, number, per_entry, size_of
+from ..errors import InputError
+from .base import Proximable, Smooth, require
+
+
+class _Derived(Proximable):
+    def __init__(self, g: Proximable) -> None:
+        self.g: Proximable = require(g, Proximable, "g")
+        self.size, self.separable = g.size, g.separable
+
+
+class Scaled(_Derived):
+    """factor · g(x), for factor > 0."""
+
+    def __init__(self, g: Proximable, factor: float) -> None:
+        super().__init__(g)
+        self.factor = number(factor, "factor")
+
+    def _value(self, x: Array) -> float:
+        return self.factor * self.g(x)
+
+    def _prox(self, x: Array, step: Any) -> Array:
+        return self.g.prox(x, step * self.factor)
+
+    def conjugate_value(self, p: Array) -> float:
+        return self.factor * self.g.conjugate_value(p / self.factor)
+
+    def nearest(self, x: Array) -> Array:
+        return self.g.nearest(x)
+
+
+class Translated(_Derived):
+    """g(x − shift)."""
+
+    def __init__(self, g: Proximable, shift: Any) -> None:
+        super().__init__(g)
+        self.shift = per_entry(shift, "shift")
+        self.size = common_size({"g": g.size, "shift": size_of(shift=self.shift)})
+
+    def _value(self, x: Array) -> float:
+        return self.g(x - self.shift)
+
+    def _prox(self, x: Array, step: Any) -> Array:
+        return self.shift + self.g.prox(x - self.shift, step)
+
+    def conjugate_value(self, p: Array) -> float:
+        return self.g.conjugate_value(p) + np.sum(p * self.shift)
+
+
+class Conjugate(_Derived):
+    """g*(p) = sup_x ⟨p, x⟩ − g(x), with its prox from Moreau's identity."""
+
+    def _value(self, x: Array) -> float:
+        return self.g.conjugate_value(x)
+
+    def _prox(self, x: Array, step: Any) -> Array:
+        return x - step * self.g.prox(x / step, 1 / step)
+
+    def conjugate_value(self, p: Array) -> float:
+        return self.g(p)
+
+
+class SeparableSum(Proximable):
+    """g₁(x₁) + g₂(x₂) + …, for x = (x₁, x₂, …) cut into pieces of the given sizes."""
+
+    def __init__(self, functions: Sequence[Proximable], sizes: Sequence[int]) -> None:
+        self.functions = [require(g, Proximable, "each function") for g in functions]
+        if len(sizes) != len(self.functions) or not self.functions:
+            raise InputError(f"got {len(self.functions)} functions and {len(sizes)} sizes; give one size each")
+        for i, (g, size) in enumerate(zip(functions, sizes, strict=True)):
+            common_size({f"function {i}": g.size, "its piece": count(size, "each size", 0)})
+        self._cuts = np.cumsum(sizes)[:-1]
+        self.size, self.separable = int(sum(sizes)), all(g.separable for g in functions)
+
+    def _pieces(self, x: Array) -> Iterator[tuple[Proximable, Array]]:
+        return zip(self.functions, np.split(x, self._cuts), strict=True)
+
+    def _value(self, x: Array) -> float:
+        return sum(g(piece) for g, piece in self._pieces(x))
+
+    def _prox(self, x: Array, step: Any) -> Array:
+        steps = np.split(step, self._cuts) if np.ndim(step) else [step] * len(self.functions)
+        return np.concatenate([g.prox(piece, t) for (g, piece), t in zip(self._pieces(x), steps, strict=True)])
+
+    def conjugate_value(self, p: Array) -> float:
+        return sum(g.conjugate_value(piece) for g, piece in self._pieces(p))
+
+    def nearest(self, x: Array) -> Array:
+        return np.concatenate([g.nearest(piece) for g, piece in self._pieces(x)])
+
+
+class RescaledProximable(_Derived):
+    """u ↦ g(scale · u), for a separable g and a positive vector ``scale``."""
+
+    def __init__(self, g: Proximable, scale: Array) -> None:
+        super().__init__(g)
+        if not g.separable:
+            raise InputError(
+                f"per-feature steps need a separable g, and {type(g).__name__} is not; "
+                "pass it as h instead, or do not rescale"
+            )
+        self.scale, self.size = scale, scale.size
+
+    def _value(self, x: Array) -> float:
+        return self.g(self.scale * x)
+
+    def _prox(self, x: Array, step: Any) -> Array:
+        return self.g._prox(self.scale * x, step * self.scale**2) / self.scale
+
+    def conjugate_value(self, p: Array) -> float:
+        return self.g.conjugate_value(p / self.scale)
+
+
+class RescaledSmooth(Smooth):
+    """u ↦ f(scale · u). The data is shared with f, not copied."""
+
+    def __init__(self, f: Smooth, scale: Array) -> None:
+        self.f, self.scale, self.size = f, scale, scale.size
+
+    def _value(self, x: Array) -> float:
+        return self.f(self.scale * x)
+
+    def _gradient(self, x: Array) -> Array:
+        return self.scale * self.f._gradient(self.scale * x)
+
+    @cached_property
+    def lipschitz(self) -> float:
+        return self.f.rescaled_lipschitz(self.scale)
+
+    def curvatures(self) -> Array | None:
+        curvatures = self.f.curvatures()
+        return None if curvatures is None else curvatures * self.scale**2
+
+
+class SmoothSum(Smooth):
+    """Σ_n f_n(x) on one shared x or, if ``lifted``, Σ_n f_n(x_n) on x = (x₁, …, x_N)."""
+
+    def __init__(self, fs: Sequence[Smooth], size: int, *, lifted: bool = False) -> None:
+        self.fs, self.lifted = fs, lifted
+        self.size = size * len(fs) if lifted else size
+
+    def _terms(self, x: Array) -> Iterator[tuple[Smooth, Array]]:
+        return zip(self.fs, np.split(x, len(self.fs)) if self.lifted else [x] * len(self.fs), strict=True)
+
+    def _value(self, x: Array) -> float:
+        return sum(f(piece) for f, piece in self._terms(x))
+
+    def _gradient(self, x: Array) -> Array:
+        gradients = [f.gradient(piece) for f, piece in self._terms(x)]
+        return np.concatenate(gradients) if self.lifted else np.sum(gradients, axis=0)
+
+    @property
+    def lipschitz(self) -> float:
+        constants = [f.lipschitz for f in self.fs]
+        return max(constants) if self.lifted else sum(constants)
+
+    def curvatures(self) -> Array | None:
+        parts = [part for f in self.fs if (part := f.curvatures()) is not None]
+        if len(parts) < len(self.fs):
+            return None
+        return np.concatenate(parts) if self.lifted else np.sum(parts, axis=0)

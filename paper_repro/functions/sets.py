@@ -1,0 +1,165 @@
+"""Indicator functions of closed convex sets (Definition 2.2). Their prox is the projection."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.linalg import norm
+
+from .._checks import Array, count, floats, number, per_entry, size_of, vector
+from .._linear import as_matrix
+from ..errors import InputError
+from .base import Proximable, indicator
+
+
+class Indicator(Proximable):
+    """0 on a set and infinity off it."""
+
+    @abstractmethod
+    def nearest(self, x: Array) -> Array:
+        """The projection of x onto the set."""
+
+    def _prox(self, x: Array, step: Any) -> Array:
+        return self.nearest(x)
+
+    def _value(self, x: Array) -> float:
+        return indicator(norm(x - self.nearest(x)), norm(x))
+
+
+class Box(Indicator):
+    """lower ≤ x ≤ upper. Each bound is a number or a vector, and may be infinite."""
+
+    separable = True
+
+    def __init__(self, lower: Any = -np.inf, upper: Any = np.inf) -> None:
+        self.lower = per_entry(lower, "lower", infinite=True)
+        self.upper = per_entry(upper, "upper", infinite=True)
+        self.size = size_of(lower=self.lower, upper=self.upper)
+        if np.any((self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)):
+            raise InputError("the box is empty: lower must be <= upper in every entry")
+
+    def nearest(self, x: Array) -> Array:
+        return np.clip(x, self.lower, self.upper)
+
+    def conjugate_value(self, p: Array) -> float:
+        corner = np.where(p > 0, self.upper, self.lower)
+        open_side = np.isinf(corner)
+        return p[~open_side] @ corner[~open_side] + indicator(np.abs(p[open_side]), norm(p))
+
+
+class NonNegative(Box):
+    """x ≥ 0."""
+
+    def __init__(self) -> None:
+        super().__init__(0.0)
+
+
+def project_simplex(x: Array, total: float) -> Array:
+    """Subtract the one threshold that leaves positive parts summing to ``total``."""
+    x = x - x.max()
+    thresholds = (np.cumsum(np.sort(x)[::-1]) - total) / np.arange(1, x.size + 1)
+    return np.maximum(x - thresholds.max(), 0)
+
+
+def project_l1_ball(x: Array, radius: float) -> Array:
+    return x.copy() if norm(x, 1) <= radius else np.sign(x) * project_simplex(np.abs(x), radius)
+
+
+def project_l2_ball(x: Array, radius: float) -> Array:
+    length = norm(x)
+    return x.copy() if length <= radius else x * (radius / length)
+
+
+class Simplex(Indicator):
+    """x ≥ 0 and Σ x_i = total."""
+
+    def __init__(self, total: float = 1.0) -> None:
+        self.total = number(total, "total")
+
+    def nearest(self, x: Array) -> Array:
+        return project_simplex(x, self.total)
+
+    def conjugate_value(self, p: Array) -> float:
+        return self.total * p.max()
+
+
+class L1Ball(Indicator):
+    """‖x‖₁ ≤ radius."""
+
+    def __init__(self, radius: float = 1.0) -> None:
+        self.radius = number(radius, "radius", zero=True)
+
+    def nearest(self, x: Array) -> Array:
+        return project_l1_ball(x, self.radius)
+
+    def conjugate_value(self, p: Array) -> float:
+        return self.radius * np.abs(p).max()
+
+
+class L2Ball(Indicator):
+    """‖x‖₂ ≤ radius."""
+
+    def __init__(self, radius: float = 1.0) -> None:
+        self.radius = number(radius, "radius", zero=True)
+
+    def nearest(self, x: Array) -> Array:
+        return project_l2_ball(x, self.radius)
+
+    def conjugate_value(self, p: Array) -> float:
+        return self.radius * float(norm(p))
+
+
+class HalfSpace(Indicator):
+    """⟨a, x⟩ ≤ b."""
+
+    def __init__(self, a: Any, b: float) -> None:
+        a = vector(a, "a")
+        if not a.any():
+            raise InputError("the normal a of a half-space must not be zero")
+        self.a, self.b, self.size = a / norm(a), float(floats(b, "b") / norm(a)), a.size
+
+    def nearest(self, x: Array) -> Array:
+        return x - max(self.a @ x - self.b, 0) * self.a
+
+    def conjugate_value(self, p: Array) -> float:
+        along = max(self.a @ p, 0)
+        return along * self.b + indicator(norm(p - along * self.a), norm(p))
+
+
+class AffineSet(Indicator):
+    """Ax = b. A may be rank-deficient; it is factorised once, densely."""
+
+    def __init__(self, A: Any, b: Any) -> None:
+        A = as_matrix(A, "A")
+        A = A if isinstance(A, np.ndarray) else A.toarray()
+        b = vector(b, "b (one entry per row of A)", A.shape[0])
+        U, singular, Vt = np.linalg.svd(A, full_matrices=False)
+        keep = singular > singular.max(initial=0) * max(A.shape) * np.finfo(float).eps
+        self.basis, self.size = Vt[keep], A.shape[1]
+        self.point = self.basis.T @ (U[:, keep].T @ b / singular[keep])
+        if indicator(norm(A @ self.point - b), norm(b)):
+            raise InputError("the affine set is empty: Ax = b has no solution")
+
+    def nearest(self, x: Array) -> Array:
+        return x - self.basis.T @ (self.basis @ x) + self.point
+
+    def conjugate_value(self, p: Array) -> float:
+        return p @ self.point + indicator(norm(p - self.basis.T @ (self.basis @ p)), norm(p))
+
+
+class Consensus(Indicator):
+    """x = (x₁, …, x_N) with x₁ = … = x_N: the set 𝒞 of (4.2)."""
+
+    def __init__(self, n_blocks: int) -> None:
+        self.n_blocks = count(n_blocks, "n_blocks")
+
+    def _total(self, x: Array) -> Array:
+        if x.size % self.n_blocks:
+            raise InputError(f"a vector of length {x.size} does not split into {self.n_blocks} equal blocks")
+        return x.reshape(self.n_blocks, -1).sum(axis=0)
+
+    def nearest(self, x: Array) -> Array:
+        return np.tile(self._total(x) / self.n_blocks, self.n_blocks)
+
+    def conjugate_value(self, p: Array) -> float:
+        return indicator(norm(self._total(p)), norm(p))

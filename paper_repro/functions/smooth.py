@@ -1,0 +1,164 @@
+"""Smooth terms f."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from .._checks import Array, number, vector
+from .._linear import Matrix, as_operator
+from ..errors import InputError
+from .base import Smooth
+
+
+class _LinearModel(Smooth):
+    """Σ_i loss_i((Ax)_i), where loss_i'' is at most ``_curvature`` (one number, or one per row)."""
+
+    _curvature: Any = 1.0
+
+    def __init__(self, A: Any) -> None:
+        self.A = as_operator(A, "A")
+        if 0 in self.A.shape:
+            raise InputError(f"A has shape {self.A.shape}; it needs at least one row and one column")
+        self.size = self.A.shape[1]
+
+    @cached_property
+    def lipschitz(self) -> float:
+        if np.ndim(self._curvature):
+            return self.A.scaled(np.sqrt(self._curvature)).squared_norm
+        return self._curvature * self.A.squared_norm
+
+    def rescaled_lipschitz(self, scale: Array) -> float:
+        return self.A.scaled(np.sqrt(self._curvature), scale).squared_norm
+
+    def curvatures(self) -> Array | None:
+        return self.A.squared_columns(self._curvature)
+
+
+class LeastSquares(_LinearModel):
+    """f(x) = ½‖Ax − b‖²."""
+
+    def __init__(self, A: Any, b: Any) -> None:
+        super().__init__(A)
+        self.b = vector(b, "b (one entry per row of A)", self.A.shape[0])
+
+    def _value(self, x: Array) -> float:
+        residual = self.A.matvec(x) - self.b
+        return residual @ residual / 2
+
+    def _gradient(self, x: Array) -> Array:
+        return self.A.rmatvec(self.A.matvec(x) - self.b)
+
+
+class Huber(_LinearModel):
+    """f(x) = Σ_i φ((Ax − b)_i), with φ(r) = r²/2 for abs(r) ≤ δ and δ(abs(r) − δ/2) beyond."""
+
+    def __init__(self, A: Any, b: Any, delta: float = 1.0) -> None:
+        super().__init__(A)
+        self.b = vector(b, "b (one entry per row of A)", self.A.shape[0])
+        self.delta = number(delta, "delta")
+
+    def _value(self, x: Array) -> float:
+        residual = np.abs(self.A.matvec(x) - self.b)
+        inner = np.minimum(residual, self.delta)
+        return inner @ (residual - inner / 2)
+
+    def _gradient(self, x: Array) -> Array:
+        return self.A.rmatvec(np.clip(self.A.matvec(x) - self.b, -self.delta, self.delta))
+
+
+def label_signs(y: Any, rows: int, *, part: bool = False) -> tuple[Array, dict[Any, float]]:
+    """Labels as ±1, the larger one being +1, and that mapping. A ``part`` of a set may have one class."""
+    y = np.asarray(y)
+    if y.shape != (rows,):
+        raise InputError(f"y has shape {y.shape}; it must be a vector of {rows} labels, one per row of A")
+    if y.dtype.kind == "f":
+        vector(y, "y")
+    try:
+        classes = np.unique(y).tolist()
+    except TypeError:
+        raise InputError("y holds labels that cannot be compared, such as text beside None or NaN") from None
+    if len(classes) == 2:
+        return np.where(y == classes[1], 1.0, -1.0), {classes[0]: -1.0, classes[1]: 1.0}
+    if len(classes) > 2:
+        raise InputError(f"y has {len(classes)} different labels; logistic regression needs exactly two")
+    if part and classes[0] in (-1, 0, 1):
+        sign = 1.0 if classes[0] == 1 else -1.0
+        return np.full(rows, sign), {classes[0]: sign}
+    hint = " (code the labels as -1 and +1 before splitting the rows)" if part else ""
+    raise InputError(f"y has one class only ({classes[0]!r}); logistic regression needs two{hint}")
+
+
+class LogisticLoss(_LinearModel):
+    """f(x) = scale · Σ_i weights_i log(1 + exp(−y_i ⟨a_i, x⟩)), the smooth term of (6.1).
+
+    By default this is the mean over the rows. For one batch of a set of m rows give ``scale=1/m``; such a
+    batch may hold a single class. Any two label values work: the larger one is +1.
+    """
+
+    def __init__(self, A: Any, y: Any, scale: float | None = None, weights: Any = None) -> None:
+        super().__init__(A)
+        rows = self.A.shape[0]
+        self.y, self.signs = label_signs(y, rows, part=scale is not None)
+        self.weights: Any = 1.0 if weights is None else vector(weights, "weights", rows)
+        if np.min(self.weights) < 0 or (scale is None and not np.any(self.weights)):
+            raise InputError("weights must be >= 0 and not all zero")
+        total = rows if weights is None else np.sum(self.weights)
+        self.weights = self.weights * (1 / total if scale is None else number(scale, "scale"))
+        self._curvature = self.weights / 4
+        self._minus_y = -self.y
+
+    def _value(self, x: Array) -> float:
+        return np.sum(self.weights * softplus(self._minus_y * self.A.matvec(x)))
+
+    def _gradient(self, x: Array) -> Array:
+        return self.A.rmatvec(self.weights * self._minus_y * expit(self._minus_y * self.A.matvec(x)))
+
+
+def softplus(t: Array) -> Array:
+    """log(1 + eᵗ) without overflow."""
+    return np.maximum(t, 0) + np.log1p(np.exp(-np.abs(t)))
+
+
+class Quadratic(Smooth):
+    """f(x) = ½⟨x, Qx⟩ + ⟨c, x⟩, for a symmetric positive semidefinite matrix Q, dense or sparse."""
+
+    def __init__(self, Q: Any, c: Any = None) -> None:
+        self.Q = Matrix(Q, "Q")
+        Q, self.size = self.Q.A, self.Q.shape[1]
+        if Q.shape[0] != Q.shape[1] or abs(Q - Q.T).max() > 1e-10 * abs(Q).max():
+            raise InputError(f"Q must be square and symmetric; it has shape {Q.shape}")
+        self.c = np.zeros(self.size) if c is None else vector(c, "c", self.size)
+        if not _is_semidefinite(Q, 1e-10 * abs(Q).max() * self.size):
+            raise InputError("Q has a negative eigenvalue; it must be positive semidefinite for f to be convex")
+
+    def _value(self, x: Array) -> float:
+        return float(x @ (self.Q.matvec(x) / 2 + self.c))
+
+    def _gradient(self, x: Array) -> Array:
+        return self.Q.matvec(x) + self.c
+
+    @property
+    def lipschitz(self) -> float:
+        return self.Q.squared_norm**0.5
+
+    def rescaled_lipschitz(self, scale: Array) -> float:
+        return self.Q.scaled(scale, scale).squared_norm ** 0.5
+
+    def curvatures(self) -> Array:
+        return self.Q.A.diagonal()
+
+
+def _is_semidefinite(Q: Any, slack: float) -> bool:
+    if np.all(2 * Q.diagonal() + slack >= abs(Q).sum(axis=1)):  # Gershgorin: settles most sparse cases
+        return True
+    if isinstance(Q, np.ndarray):
+        return bool(np.linalg.eigvalsh(Q)[0] >= -slack)
+    from scipy.sparse import eye_array
+    from scipy.sparse.linalg import splu
+
+    # Without row exchanges the pivots have the signs of the eigenvalues.
+    shifted = (Q + slack * eye_array(Q.shape[0])).tocsc()
+    lu = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return bool(np.all(lu.U.diagonal() > 0))
