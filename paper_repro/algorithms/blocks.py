@@ -1,0 +1,102 @@
+"""One batch's or agent's share of T. Algorithms 2 to 5 differ only in how they get v⁺, and in who moves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from ..functions import Proximable, Smooth
+from ..problem import FiniteSum
+from .base import HasSteps, Method, Steps, dual_start
+
+
+class Block(NamedTuple):
+    """Block n of u = (v, y, x), and what follows from it. On a network v and w have a row per neighbour."""
+
+    v: Array
+    y: Array
+    x: Array
+    half: Array
+    s: Array
+    w: Array
+    """All that other blocks ever read."""
+
+
+def pull(v: Array) -> Array:
+    """(Dᵀv)_n."""
+    return v if v.ndim == 1 else v.sum(axis=0)
+
+
+def publish(steps: Steps, f: Smooth, v: Array, y: Array, x: Array) -> Block:
+    """The local gradient step, and w = v + Ds: the argument of (3.4a)."""
+    half = x - steps.gamma * f.gradient(x)
+    s = half - steps.lam * (pull(v) + y)
+    return Block(v, y, x, half, s, v + s)
+
+
+def update(steps: Steps, f: Smooth, g: Proximable, block: Block, v: Array) -> Block:
+    """The rest of the block's step, given its v⁺."""
+    y = block.y + block.s
+    y = y - g.prox(y, steps.gamma / steps.lam)  # (4.5b), (5.3b)
+    x = block.half - steps.lam * (pull(v) + y)  # (4.5c), (5.3c)
+    return publish(steps, f, steps.relax(block.v, v), steps.relax(block.y, y), steps.relax(block.x, x))
+
+
+@dataclass(frozen=True, eq=False)
+class BlockState:
+    """u = (v, y, x) with a row for each block; on a network v has a row for each edge end.
+
+    States share the blocks that a step leaves alone, so a pure step copies no vector but its own.
+    """
+
+    blocks: Sequence[Block]
+    total: Any = None
+    """Σ_n w_n, in Algorithms 2 and 3."""
+    ends: Array | None = None
+    """Where each row of v lies among the blocks' rows, in Algorithms 4 and 5."""
+
+    @property
+    def v(self) -> Array:
+        v = np.vstack([block.v for block in self.blocks])
+        return v if self.ends is None else v[self.ends]
+
+    @property
+    def y(self) -> Array:
+        return np.array([block.y for block in self.blocks])
+
+    @property
+    def x(self) -> Array:
+        return np.array([block.x for block in self.blocks])
+
+
+class BlockMethod(Method[BlockState], HasSteps):
+    """Starting and reporting, for the four methods that solve (4.1)."""
+
+    problem: FiniteSum
+    n_duals: int
+
+    def start(self, x0: Any = None, v0: Any = None, y0: Any = None) -> BlockState:
+        """The first state. ``x0`` is one vector, or one row for each block."""
+        N, size = len(self.problem), self.problem.size
+        v, y = dual_start(v0, "v0", (self.n_duals, size)), dual_start(y0, "y0", (N, size))
+        return self.state(v, y, self.problem.initial(x0, N))
+
+    def state(self, v: Any, y: Array, x: Array) -> BlockState:
+        return self.assemble([publish(self.steps, *own) for own in zip(self.problem.fs, v, y, x, strict=True)])
+
+    def assemble(self, blocks: Sequence[Block]) -> BlockState:
+        return BlockState(blocks, total=sum(block.w for block in blocks))
+
+    def _update(self, n: int, block: Block, v: Array) -> Block:
+        return update(self.steps, self.problem.fs[n], self.problem.gs[n], block, v)
+
+    def point(self, state: BlockState) -> Array:
+        """See ``FiniteSum.consensus``."""
+        return self.problem.consensus(state.x, self.lam / self.gamma * state.y, self.gamma / self.lam)
+
+    def residual(self, state: BlockState, x: Array) -> float:
+        """Every block counts, whether it moved lately or not, and so does their disagreement."""
+        disagreement = self.problem.yardstick.length(np.abs(state.x - x).max(axis=0), x)
+        return max(disagreement, self.problem.residual(x, self.lam / self.gamma * state.y))

@@ -1,0 +1,77 @@
+"""SPDFP²O, Algorithm 1."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._checks import Array
+from ..problem import Problem
+from .base import Deterministic, HasSteps, Steps, dual_start, of_type
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """u = (v, y, x). ``Dtv`` = Dᵀv is carried over, so build a state with ``start``."""
+
+    v: Array
+    y: Array
+    x: Array
+    Dtv: Array
+
+
+class SPDFP2O(Deterministic[State], HasSteps):
+    """Algorithm 1, for min f(x) + g(x) + h(Dx). With R_φ = I − prox_{(γ/λ)φ}::
+
+        half = x − γ∇f(x)
+        s    = half − λ(Dᵀv + y)
+        v⁺   = R_h(v + Ds)              (3.4a)
+        y⁺   = R_g(y + s)               (3.4b)
+        x⁺   = half − λ(Dᵀv⁺ + y⁺)      (3.4c)
+
+    It converges for 0 < γ < 2β and 0 < λ ≤ 1/(λ_max(DDᵀ) + 1) (Theorem 3.2).
+
+    Args:
+        problem: Problem (1.1).
+        gamma: The gradient step; by default 1.9β.
+        lam: The dual step; by default the largest allowed.
+        relaxation: ρ in u⁺ = u + ρ(Tu − u), with 0 < ρ < 2 − γ/(2β); by default 1, as in the paper.
+        check_steps: False admits parameters outside these ranges, for studying divergence.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        gamma: float | None = None,
+        lam: float | None = None,
+        *,
+        relaxation: float | None = None,
+        check_steps: bool = True,
+    ) -> None:
+        self.problem = of_type(problem, Problem, self)
+        self.steps = Steps.choose(problem.beta, problem.D.squared_norm + 1, gamma, lam, relaxation, check_steps)
+
+    def start(self, x0: Any = None, v0: Any = None, y0: Any = None) -> State:
+        rows, size = self.problem.D.shape
+        return self.state(dual_start(v0, "v0", (rows,)), dual_start(y0, "y0", (size,)), self.problem.initial(x0))
+
+    def state(self, v: Array, y: Array, x: Array) -> State:
+        return State(v, y, x, self.problem.D.T @ v)
+
+    def step(self, state: State) -> State:
+        """The operator T."""
+        f, g, h, D = self.problem.f, self.problem.g, self.problem.h, self.problem.D
+        gamma, lam, relax = self.gamma, self.lam, self.steps.relax
+        half = state.x - gamma * f.gradient(state.x)
+        s = half - lam * (state.Dtv + state.y)
+        v, y = state.v + D @ s, state.y + s
+        v = v - h.prox(v, gamma / lam)  # (3.4a)
+        y = y - g.prox(y, gamma / lam)  # (3.4b)
+        Dtv = D.T @ v
+        x = half - lam * (Dtv + y)  # (3.4c)
+        return State(relax(state.v, v), relax(state.y, y), relax(state.x, x), relax(state.Dtv, Dtv))
+
+    def point(self, state: State) -> Array:
+        """prox_{(γ/λ)g}(x + y). It has the limit of x, and unlike x it is feasible and exactly sparse."""
+        return self.problem.g.prox(state.x + state.y, self.gamma / self.lam)
+
+    def residual(self, state: State, x: Array) -> float:
+        return self.problem.residual(x, self.lam / self.gamma * state.v)

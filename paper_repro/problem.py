@@ -1,0 +1,257 @@
+"""The paper's two problems: (1.1), and the finite sum (4.1)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.linalg import norm
+
+from ._checks import Array, common_size, floats, vector
+from ._optimality import Yardstick, feature_scale, relative
+from .errors import InputError
+from .functions import Consensus, LogisticLoss, Proximable, Scaled, SeparableSum, Smooth, Zero
+from .functions.base import require, same
+from .functions.rules import RescaledProximable, RescaledSmooth, SmoothSum
+from .operators import EdgeOperator, Identity, Operator, Stack, as_operator
+
+
+class Composite(ABC):
+    """What the two problems share: a smooth part ``f``, proximable terms, and a change of variables."""
+
+    f: Smooth
+    size: int
+    scale: Array | None = None
+    """Set by ``rescaled``: the methods then iterate on x / scale."""
+    _original: Self
+
+    @property
+    @abstractmethod
+    def beta(self) -> float:
+        """The paper's β, the reciprocal of the Lipschitz constant."""
+
+    @abstractmethod
+    def _terms(self, x: Array) -> list[tuple[Proximable, Array]]:
+        """Each proximable term, with its argument."""
+
+    @abstractmethod
+    def _feasible(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _in_variables(self, scale: Array) -> Self: ...
+
+    @abstractmethod
+    def residual(self, x: Array, p: Any = None) -> float:
+        """The relative violation of the optimality conditions by x and the multipliers p (default 0)."""
+
+    def objective(self, x: Any) -> float:
+        """The objective at x; infinite outside the constraints."""
+        x = vector(x, "x", self.size)
+        return self.f(x) + sum(g(argument) for g, argument in self._terms(x))
+
+    def rescaled(self, scale: Any = None) -> Self:
+        """The same problem in the variables x / scale, so that feature j takes the step γ · scale_j².
+
+        The default evens out the curvature of f. ``x0`` and ``result.x`` stay in the original variables.
+        """
+        if self.scale is not None:
+            raise InputError("this problem is already rescaled")
+        if scale is None:
+            curvatures = self.f.curvatures()
+            if curvatures is None:
+                raise InputError("automatic per-feature steps need f to hold a matrix; give the scale yourself")
+            scale = feature_scale(curvatures)
+            scale /= np.median(scale)
+        scale = vector(scale, "scale", self.size)
+        if scale.min() <= 0:
+            raise InputError(f"scale must be > 0 in every entry, got {scale.min():g}")
+        problem = self._in_variables(scale)
+        problem.scale, problem._original = scale, self
+        return problem
+
+    def initial(self, x0: Any, copies: int | None = None) -> Array:
+        """The user's starting point in the methods' variables; with ``copies``, one row per block."""
+        x = np.zeros(self.size) if x0 is None else floats(x0, "x0")
+        if copies is None or x.shape != (copies, self.size):
+            x = vector(x, "x0", self.size)
+            x = x if copies is None else np.tile(x, (copies, 1))
+        return x / (1.0 if self.scale is None else self.scale)
+
+    def solution(self, x: Array) -> Array:
+        """A method's point in the user's variables."""
+        return x if self.scale is None else self._original._feasible(self.scale * x)
+
+    def evaluate(self, solution: Array) -> tuple[float, float]:
+        """The objective, and the largest distance to a constraint that is met only in the limit.
+
+        Such a constraint's term is evaluated at the nearest point where it is finite.
+        """
+        problem = self if self.scale is None else self._original
+        value, distance = problem.f(solution), 0.0
+        for g, argument in problem._terms(solution):
+            nearest = g.nearest(argument)
+            value, distance = value + g(nearest), max(distance, float(norm(argument - nearest)))
+        return value, distance
+
+    @cached_property
+    def yardstick(self) -> Yardstick:
+        return Yardstick(self.f, self.size)
+
+
+def _reciprocal(lipschitz: float) -> float:
+    return 1 / lipschitz if lipschitz else np.inf
+
+
+def _size(sizes: dict[str, int | None]) -> int:
+    size = common_size(sizes)
+    if size is None:
+        raise InputError("no term tells the length of x; give SmoothFunction its size")
+    return size
+
+
+class Problem(Composite):
+    """Minimise f(x) + g(x) + h(Dx), problem (1.1).
+
+    g and h default to zero and D to the identity. D is a dense or sparse matrix, one of
+    ``paper_repro.operators``, or a SciPy or PyLops operator.
+    """
+
+    def __init__(self, f: Smooth, g: Proximable | None = None, h: Proximable | None = None, D: Any = None) -> None:
+        if h is None and D is not None:
+            raise InputError("D was given without h; the term h(Dx) needs both")
+        self.has_g, self.has_h = g is not None, h is not None
+        self.f = require(f, Smooth, "f")
+        self.g: Proximable = Zero() if g is None else require(g, Proximable, "g")
+        self.h: Proximable = Zero() if h is None else require(h, Proximable, "h")
+        sizes = {"f": f.size, "g": self.g.size}
+        if D is None:
+            self.size = _size(sizes | {"h": self.h.size})
+            D = Identity(self.size) if self.has_h else np.zeros((0, self.size))
+        self.D: Operator = as_operator(D)
+        self.size = _size(sizes | {"the input of D": self.D.shape[1]})
+        common_size({"the output of D": self.D.shape[0], "h": self.h.size})
+
+    @property
+    def beta(self) -> float:
+        return _reciprocal(self.f.lipschitz)
+
+    def stacked(self) -> "Problem":
+        """Problem (3.2): g folded into h, with D̃ = (D, I)ᵀ."""
+        h = SeparableSum([self.h, self.g], [self.D.shape[0], self.size])
+        return Problem(self.f, h=h, D=Stack([self.D, Identity(self.size)]))
+
+    def _terms(self, x: Array) -> list[tuple[Proximable, Array]]:
+        return [(self.g, x), (self.h, self.D @ x)]
+
+    def _feasible(self, x: Array) -> Array:
+        return self.g.nearest(x)
+
+    def _in_variables(self, scale: Array) -> Any:
+        f, g = RescaledSmooth(self.f, scale), RescaledProximable(self.g, scale) if self.has_g else None
+        return Problem(f, g, self.h, self.D.scaled(columns=scale)) if self.has_h else Problem(f, g)
+
+    def residual(self, x: Array, p: Any = None) -> float:
+        """The relative violation of −∇f(x) − Dᵀp ∈ ∂g(x) and p ∈ ∂h(Dx)."""
+        p = np.zeros(self.D.shape[0]) if p is None else p
+        ruler, gradient, pull = self.yardstick, self.f.gradient(x), self.D.T @ p
+        error = ruler.force(ruler.mismatch(self.g, x, -gradient - pull), x, gradient, pull)
+        if not self.has_h:
+            return error
+        unit = float(np.median(ruler.scale))
+        reach = self.D.squared_norm**0.5 or 1.0
+        step, Dx = (unit * reach) ** 2, self.D @ x
+        excess = float(norm(Dx - self.h.prox(Dx + step * p, step)))
+        return max(error, relative(excess, reach * max(float(norm(x)), unit * ruler.floor)))
+
+
+class FiniteSum(Composite):
+    """Minimise Σ_n f_n(x) + g_n(x), problem (4.1): one pair of functions for each batch or agent.
+
+    ``gs`` may be left out, or hold None, where g_n = 0.
+    """
+
+    def __init__(self, fs: Sequence[Smooth], gs: Sequence[Proximable | None] | None = None) -> None:
+        if not np.iterable(fs) or not (gs is None or np.iterable(gs)):
+            raise InputError("fs and gs must be lists, with one function for each batch")
+        self.fs: list[Smooth] = [require(f, Smooth, f"fs[{n}]") for n, f in enumerate(fs)]
+        self.gs: list[Proximable] = [
+            Zero() if g is None else require(g, Proximable, f"gs[{n}]")
+            for n, g in enumerate([None] * len(self.fs) if gs is None else gs)
+        ]
+        if len(self.fs) != len(self.gs) or not self.fs:
+            raise InputError(f"got {len(self.fs)} fs and {len(self.gs)} gs; give one of each for every batch")
+        self.size = _size(
+            {f"fs[{n}]": f.size for n, f in enumerate(self.fs)} | {f"gs[{n}]": g.size for n, g in enumerate(self.gs)}
+        )
+        _check_labels(self.fs)
+        self.f = SmoothSum(self.fs, self.size)
+        self.shares_g = all(same(self.gs[0], g) for g in self.gs)
+
+    def __len__(self) -> int:
+        return len(self.fs)
+
+    @property
+    def beta(self) -> float:
+        return _reciprocal(max(f.lipschitz for f in self.fs))
+
+    def lifted(self, graph: Any = None) -> Problem:
+        """One copy of x for each batch, tied by consensus: (4.3), or with a graph (5.2)."""
+        f = SmoothSum(self.fs, self.size, lifted=True)
+        g = SeparableSum(self.gs, [self.size] * len(self))
+        if graph is None:
+            return Problem(f, g, Consensus(len(self)))
+        D = self.edge_operator(graph)
+        return Problem(f, g, SeparableSum([Consensus(2)] * len(D.edges), [2 * self.size] * len(D.edges)), D)
+
+    def edge_operator(self, graph: Any) -> EdgeOperator:
+        D = EdgeOperator(graph, self.size)
+        if len(D.neighbours) != len(self):
+            raise InputError(f"the graph has {len(D.neighbours)} nodes, but there are {len(self)} batches")
+        return D
+
+    @cached_property
+    def pooled(self) -> Problem:
+        """The sum as one problem (1.1). The g_n must be equal, for the prox of their sum to be known."""
+        if not self.shares_g:
+            raise InputError("this method needs the same g_n for every batch")
+        return Problem(self.f, Scaled(self.gs[0], len(self)))
+
+    def consensus(self, xs: Array, ps: Array, step: float) -> Array:
+        """One point from the copies x_n and the subgradients p_n of g_n, all tending to the same limit.
+
+        With equal g_n it is the prox point of the means, so feasible and exactly sparse. Otherwise it is the
+        mean of the prox points, 0 wherever one of them is, projected onto each domain in turn.
+        """
+        if self.shares_g:
+            return self.gs[0].prox((xs + step * ps).mean(axis=0), step)
+        zs = np.array([g.prox(x + step * p, step) for g, x, p in zip(self.gs, xs, ps, strict=True)])
+        return self._feasible(np.where(zs.all(axis=0), zs.mean(axis=0), 0.0))
+
+    def _terms(self, x: Array) -> list[tuple[Proximable, Array]]:
+        return [(self.pooled.g, x)] if self.shares_g else [(g, x) for g in self.gs]
+
+    def _feasible(self, x: Array) -> Array:
+        for g, _ in self._terms(x):
+            x = g.nearest(x)
+        return x
+
+    def _in_variables(self, scale: Array) -> Any:
+        return FiniteSum([RescaledSmooth(f, scale) for f in self.fs], [RescaledProximable(g, scale) for g in self.gs])
+
+    def residual(self, x: Array, p: Any = None) -> float:
+        """The relative violation of Σ_n ∇f_n(x) + p_n = 0 and p_n ∈ ∂g_n(x)."""
+        p = np.zeros((len(self), self.size)) if p is None else p
+        ruler, gradient, pull = self.yardstick, self.f.gradient(x), p.sum(axis=0)
+        mismatch = sum(np.abs(ruler.mismatch(g, x, p_n)) for g, p_n in zip(self.gs, p, strict=True))
+        return ruler.force(np.abs(gradient + pull) + mismatch, x, gradient, np.abs(p).sum(axis=0))
+
+
+def _check_labels(fs: list[Smooth]) -> None:
+    """A batch with one class has to guess its sign, so the batches are checked against each other."""
+    losses = [f for f in fs if isinstance(f, LogisticLoss)]
+    pairs = {pair for f in losses for pair in f.signs.items()}
+    if len(dict(pairs)) < len(pairs):
+        raise InputError("the batches read one label as both classes; code the labels as -1 and +1 first")
+    if len(losses) == len(fs) and len({sign for _, sign in pairs}) == 1:
+        raise InputError("the batches hold one class only; logistic regression needs two")
