@@ -1,0 +1,21 @@
+"""The ``paper-repro`` command. Each command imports what it needs when it runs, to keep ``--help`` quick."""
+
+import typer
+
+from .fit import fit
+from .output import command
+from .reproduce import reproduce
+
+app = typer.Typer(
+    help="Rebuild, verify and use the SPDFP²O algorithms of Wen, Tang and Peng (arXiv:1604.04282).",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for function in (reproduce, fit):
+    app.command()(command(function))
+
+
+def main() -> None:
+    app(prog_name="paper-repro")

@@ -1,0 +1,43 @@
+"""Solve a logistic problem with an algorithm chosen by name."""
+
+from typing import Any
+
+from .._checks import choice
+from ..algorithms import DASPDFP2O, PDFP2O, SMSPDFP2O, SPDFP2O, DistributedSPDFP2O, Method, MinibatchSPDFP2O
+from ..driver import Result, solve
+from ..network import named_graph
+from .logistic import LogisticProblem
+
+WHOLE: dict[str, Any] = {"pdfp2o": PDFP2O, "spdfp2o": SPDFP2O}
+BATCHED: dict[str, Any] = {"minibatch": MinibatchSPDFP2O, "smspdfp2o": SMSPDFP2O}
+NETWORKED: dict[str, Any] = {"distributed": DistributedSPDFP2O, "daspdfp2o": DASPDFP2O}
+ALGORITHMS = (*WHOLE, *BATCHED, *NETWORKED)
+
+
+def build_method(
+    problem: LogisticProblem, algorithm: str, *, n_batches: int | None = None, graph: Any = "ring", seed: int = 0
+) -> Method[Any]:
+    """The named algorithm with one step size per feature, so that unscaled data converges."""
+    if choice(algorithm, "algorithm", ALGORITHMS) in WHOLE:
+        return WHOLE[algorithm](problem.problem.rescaled())
+    named = isinstance(graph, str)
+    if n_batches is None:
+        n_batches = min(10, problem.rows) if named or algorithm in BATCHED else len(graph)
+    batches = problem.batches(n_batches, seed).rescaled()
+    if algorithm in BATCHED:
+        return BATCHED[algorithm](batches)
+    return NETWORKED[algorithm](batches, named_graph(graph, n_batches, seed) if named else graph)
+
+
+def fit(
+    problem: LogisticProblem,
+    algorithm: str = "spdfp2o",
+    *,
+    n_batches: int | None = None,
+    graph: Any = "ring",
+    seed: int = 0,
+    **options: Any,
+) -> Result:
+    """Solve until the duality gap certifies the tolerance. ``options`` go to ``solve``."""
+    method = build_method(problem, algorithm, n_batches=n_batches, graph=graph, seed=seed)
+    return solve(method, seed=seed, certificate=problem.certificate, **options)
