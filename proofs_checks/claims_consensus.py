@@ -1,0 +1,184 @@
+"""The claims of Sections 4 to 6. Statements are in our words; numbers are the paper's."""
+
+from . import closed_forms, counterexamples, equivalences, identities, random_blocks
+from .evidence import Claim, Erratum, Verdict
+
+_REPAIR = (
+    counterexamples.nonexpansive_is_not_enough,
+    identities.averaged_identity,
+    random_blocks.p_norm_splits_by_agent,
+    random_blocks.expectation_is_the_full_step,
+    random_blocks.largest_lambda_loses_nothing,
+    random_blocks.expected_decrease_in_rationals,
+)
+_REPAIRED = (
+    "T is averaged for ‖·‖_P. Each row of D̃ reads one x_n only, so that seminorm splits by block. T reads u only "
+    "through (x, Mv), so it acts on the product of the blocks' quotients by the kernel of M, where P is a product "
+    "norm even at the largest λ. There Lemma 2.3 (cited) applies with β_k = 1, and (x, Mv) converges almost surely. "
+    "Then Tu converges to a fixed point, and so does u, because every block is renewed infinitely often."
+)
+_GAP = Erratum(
+    "proofs of Theorems 4.2 and 5.2",
+    "Lemma 2.3 is applied with β_k = 1 to a T known only to be nonexpansive",
+    "T is averaged in the seminorm P, which splits by block; the convergence is almost sure",
+    "A gap in the proofs. The statements are true.",
+)
+_DEGREE = Erratum(
+    "Algorithms 4 and 5",
+    "λ d_n v_n, with v_n undefined",
+    "λ(Dᵀv)_n = λ Σ_m v_nm",
+    "Under either literal reading the agents need not reach agreement.",
+)
+_MESSAGES = Erratum(
+    "Algorithms 4 and 5, messages",
+    "agent n sends x_n and y_n (and v_nm)",
+    "agent n sends w_nm = v_nm + x_n − γ∇f_n(x_n) − λ(y_n + Σ_m v_nm)",
+    "The update needs the neighbour's private gradient, which never arrives.",
+)
+
+CLAIMS = (
+    Claim(
+        "algorithm-2",
+        "Minibatch SPDFP²O",
+        "From a start with Σ v_n = 0, (4.4) is Algorithm 1 on (4.3).",
+        Verdict.HOLDS,
+        (equivalences.algorithm_2_is_t, equivalences.printed_4_4_is_t_from_its_start),
+        (
+            Erratum(
+                "Section 4.2",
+                "∇f̄(x̄); f_n(x) + g_n(x) in (4.2)",
+                "the mean of the ∇f_n(x_n); f_n(x_n) + g_n(x_n)",
+                "Notation only.",
+            ),
+            Erratum("Assumption 4.1 (4)", "∩ ri dom g_n ≠ 0", "∩ ri dom g_n ≠ ∅", "Notation only."),
+        ),
+    ),
+    Claim(
+        "theorem-4.1",
+        "Minibatch SPDFP²O converges",
+        "If 0 < γ < 2β, 0 < λ ≤ ½ and v̄⁰ = 0, the mean of the x_n converges to a solution of (4.1).",
+        Verdict.HOLDS,
+        (equivalences.algorithm_2_is_t, closed_forms.edge_constraints_mean_consensus, identities.averaged_identity),
+        argument="This is Theorem 3.2 with D = I. The package keeps v̄ in the update, so it takes any start.",
+    ),
+    Claim(
+        "algorithm-3",
+        "SMSPDFP²O",
+        "Algorithm 3 applies T, for (4.3), to one random batch and leaves the others.",
+        Verdict.CORRECTED,
+        (equivalences.algorithm_3_is_block_t, counterexamples.printed_4_5a_fails),
+        (
+            Erratum(
+                "(4.5a), and the proof of Theorem 4.2",
+                "v_n⁺ = w_n − (mean(x − γ∇f − λy) − (1 − λ)v̄)",
+                "v_n⁺ = w_n − (mean(x − γ∇f − λy) + (1 − λ)v̄)",
+                "A wrong limit at λ = ½, and divergence at λ = ¼.",
+            ),
+        ),
+    ),
+    Claim(
+        "theorem-4.2",
+        "SMSPDFP²O converges",
+        "If 0 < γ < 2β, 0 < λ ≤ ½ and every batch has a chance, then from any start the mean of the x_n of the "
+        "corrected Algorithm 3 converges almost surely to a solution of (4.1).",
+        Verdict.REPAIRED,
+        (equivalences.algorithm_3_is_block_t, *_REPAIR),
+        (_GAP,),
+        _REPAIRED,
+    ),
+    Claim(
+        "lemma-5.1",
+        "Agreement on edges is consensus",
+        "On a connected graph, the minimisers of (5.2) are the minimisers of (4.1), copied to every agent.",
+        Verdict.HOLDS,
+        (closed_forms.edge_constraints_mean_consensus,),
+        (Erratum("Section 5.1", "Y = X^(2|Q|)", "Y = X^(2|E|)", "Notation only."),),
+        "On any connected graph, equality along the edges spreads along paths to all agents.",
+    ),
+    Claim(
+        "algorithm-4",
+        "Distributed SPDFP²O",
+        "Algorithm 4 is Algorithm 1 on (5.2), and each agent can run its part on its neighbours' messages.",
+        Verdict.CORRECTED,
+        (
+            equivalences.algorithm_4_is_t,
+            counterexamples.printed_degree_term_fails,
+            counterexamples.printed_messages_are_too_few,
+        ),
+        (_DEGREE, _MESSAGES),
+    ),
+    Claim(
+        "theorem-5.1",
+        "Distributed SPDFP²O converges",
+        "If 0 < γ < 2β and 0 < λ ≤ 1/(λ_max(DDᵀ) + 1), then from any start every x_n converges to a solution of (4.1).",
+        Verdict.CORRECTED,
+        (
+            equivalences.algorithm_4_is_t,
+            closed_forms.edge_gram_is_the_degrees,
+            identities.averaged_identity,
+            counterexamples.printed_5_3a_remembers_its_start,
+        ),
+        (
+            Erratum(
+                "(5.3a) and Theorem 5.1",
+                "v_nm⁺ = (s_n − s_m)/2 + v_nm, from any start",
+                "v_nm⁺ = (s_n − s_m)/2 + (v_nm − v_mn)/2",
+                "A wrong limit unless all v_nm sum to 0 at the start, as Algorithm 4 asks and the theorem does not.",
+            ),
+        ),
+        "With the corrected update this is Theorem 3.2 for (5.2), and Lemma 5.1.",
+    ),
+    Claim(
+        "algorithm-5",
+        "DASPDFP²O",
+        "Algorithm 5 applies T, for (5.2), to a random set of agents and leaves the others.",
+        Verdict.CORRECTED,
+        (
+            equivalences.algorithm_5_is_block_t,
+            counterexamples.printed_x_update_is_not_t,
+            counterexamples.printed_x_update_is_unstable,
+            counterexamples.printed_messages_are_too_few,
+        ),
+        (
+            _DEGREE,
+            _MESSAGES,
+            Erratum(
+                "Algorithm 5, x line",
+                "+ λ Σ_m v_mn",
+                "− λ Σ_m (v_nm − v_mn)/2",
+                "Often harmless, but unstable when γ is near 2β and one agent wakes rarely.",
+            ),
+        ),
+    ),
+    Claim(
+        "theorem-5.2",
+        "DASPDFP²O converges",
+        "If 0 < γ < 2β, 0 < λ ≤ 1/(λ_max(DDᵀ) + 1) and every agent has a chance, then from any start every x_n of the "
+        "corrected Algorithm 5 converges almost surely to a solution of (4.1).",
+        Verdict.REPAIRED,
+        (equivalences.algorithm_5_is_block_t, *_REPAIR, counterexamples.proof_of_5_2_has_the_wrong_operator),
+        (
+            _GAP,
+            Erratum(
+                "proof of Theorem 5.2",
+                "(v_nm + v_mn)/2, with v in Im D",
+                "(v_nm − v_mn)/2, with v in Y",
+                "That operator is not T; its agents need not agree.",
+            ),
+        ),
+        _REPAIRED,
+    ),
+    Claim(
+        "problem-6",
+        "The three forms of the experiment",
+        "Problems (6.1), (6.2) and (6.3) have the same solutions, and (6.3) meets Assumption 4.1.",
+        Verdict.HOLDS,
+        (
+            closed_forms.batches_add_up,
+            closed_forms.edge_constraints_mean_consensus,
+            closed_forms.logistic_gradient_and_curvature,
+        ),
+        (Erratum("(6.3)", "x in R^(N^q)", "x in R^(Nq)", "Notation only."),),
+        "The minimum is attained because the loss is ≥ 0 and τ > 0.",
+    ),
+)

@@ -1,0 +1,94 @@
+"""What the ledger is made of: claims, errata, and checks that pass only by running."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from importlib.util import find_spec
+
+
+class Verdict(StrEnum):
+    HOLDS = "holds"
+    CORRECTED = "holds after correction"
+    REPAIRED = "proof has a gap, repaired"
+    FALSE = "does not hold"
+
+
+class Strength(StrEnum):
+    """Kinds of evidence, strongest first."""
+
+    EVERY_DIMENSION = "symbolic, every dimension"
+    SYMBOLIC = "symbolic, fixed sizes"
+    COUNTEREXAMPLE = "exact counterexample"
+    WORST_CASE = "worst case, numerical SDP"
+    INSTANCES = "checked on instances"
+
+
+class CheckFailed(Exception):
+    """What a check set out to show is not so."""
+
+
+def demand(condition: object, what: str) -> None:
+    """Like ``assert``, which ``python -O`` would remove."""
+    if not condition:
+        raise CheckFailed(f"expected {what}")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """``status`` is "passed", "failed" or "not run"; ``detail`` is what the run found."""
+
+    status: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Check:
+    """A function that raises unless what its docstring says is true, and returns what it found."""
+
+    function: Callable[[], str]
+    strength: Strength
+    assumes: str = ""
+    needs: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    @property
+    def shows(self) -> str:
+        return " ".join((inspect.getdoc(self.function) or "").split())
+
+    def run(self) -> Outcome:
+        if self.needs and find_spec(self.needs) is None:
+            return Outcome("not run", f'needs {self.needs}, from the "verify" extra: pip install ".[verify]"')
+        try:
+            return Outcome("passed", self.function())
+        except Exception as error:  # a check that crashes has not passed
+            return Outcome("failed", f"{type(error).__name__}: {error}")
+
+
+def check(strength: Strength, assumes: str = "", needs: str | None = None) -> Callable[[Callable[[], str]], Check]:
+    return lambda function: Check(function, strength, assumes, needs)
+
+
+@dataclass(frozen=True)
+class Erratum:
+    where: str
+    printed: str
+    corrected: str
+    effect: str
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A statement of the paper in our words. The verdict stands only while all its checks pass."""
+
+    id: str
+    title: str
+    statement: str
+    verdict: Verdict
+    checks: tuple[Check, ...]
+    errata: tuple[Erratum, ...] = ()
+    argument: str = ""
+    """How the checks add up to the verdict: the steps that no machine checked."""
