@@ -5,6 +5,7 @@ import typer
 from .fit import fit
 from .output import command
 from .reproduce import reproduce
+from .verify import verify
 
 app = typer.Typer(
     help="Rebuild, verify and use the SPDFP²O algorithms of Wen, Tang and Peng (arXiv:1604.04282).",
@@ -13,7 +14,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for function in (reproduce, fit):
+for function in (reproduce, verify, fit):
     app.command()(command(function))
 
 

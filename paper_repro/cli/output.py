@@ -5,13 +5,14 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
 
 import typer
 
 from ..errors import InputError
 
+T = TypeVar("T")
 FAILED, BAD_INPUT = 1, 2
 
 
@@ -29,6 +30,14 @@ def print_json(value: Any) -> None:
     if isinstance(value, dict):
         value = {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in value.items()}
     print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def tracked(items: Sequence[T], description: str) -> Iterable[T]:
+    """The items, with a progress bar on a terminal."""
+    from rich.console import Console
+    from rich.progress import track
+
+    return track(items, description, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:

@@ -1,0 +1,97 @@
+"""``paper-repro verify``."""
+
+import textwrap
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from .output import FAILED, print_json, say, tracked
+
+if TYPE_CHECKING:
+    from proofs_checks import Check, Claim, Outcome
+
+
+def verify(
+    claims: Annotated[
+        list[str] | None, Argument(help="Ids such as lemma-2.2, to see in full.", metavar="[CLAIM]...")
+    ] = None,
+    json: Annotated[bool, Option("--json", help="Print a JSON list.")] = False,
+) -> None:
+    """Check the paper's claims on the code that runs, and print each verdict with its evidence."""
+    if not run_checks(claims or [], json):
+        raise Exit(FAILED)
+
+
+def run_checks(ids: list[str], json: bool = False) -> bool:
+    """Print the ledger. False if a check failed; one that could not run is reported, and is no failure."""
+    import proofs_checks
+
+    claims = proofs_checks.find(ids)
+    outcomes = proofs_checks.verify(claims, lambda checks: tracked(checks, "Checking the claims"))
+    entries = [_entry(claim, outcomes) for claim in claims]
+    if json:
+        print_json(entries)
+    elif ids:
+        print("\n\n".join(map(_in_full, entries)))
+    else:
+        print(_table(entries))
+    for check, outcome in outcomes.items():
+        if outcome.status != "passed":
+            say(f"{check.name} {outcome.status}: {outcome.detail}")
+    statuses = [outcome.status for outcome in outcomes.values()]
+    if not json:
+        print("\nChecks: " + ", ".join(f"{statuses.count(word)} {word}" for word in ("passed", "failed", "not run")))
+    return "failed" not in statuses
+
+
+def _entry(claim: "Claim", outcomes: dict["Check", "Outcome"]) -> dict[str, Any]:
+    from proofs_checks import Strength, status
+
+    checks = [
+        {"name": c.name, "strength": c.strength, "shows": c.shows, "assumes": c.assumes, **vars(outcomes[c])}
+        for c in claim.checks
+    ]
+    return {
+        "id": claim.id,
+        "title": claim.title,
+        "statement": claim.statement,
+        "verdict": claim.verdict,
+        "passed": status(claim, outcomes) == "passed",
+        "status": status(claim, outcomes),
+        "evidence": [s for s in Strength if any(c["strength"] == s and c["status"] == "passed" for c in checks)],
+        "errata": [vars(erratum) for erratum in claim.errata],
+        "argument": claim.argument,
+        "checks": checks,
+    }
+
+
+def _table(entries: list[dict[str, Any]]) -> str:
+    from proofs_checks import Strength
+
+    rows = [("CLAIM", "VERDICT", "CHECKS", "EVIDENCE")]
+    for entry in entries:
+        passed = sum(check["status"] == "passed" for check in entry["checks"])
+        rest = "passed" if entry["passed"] else f"({entry['status']})"
+        letters = " ".join(strength.name[0] for strength in entry["evidence"])
+        rows.append((entry["id"], entry["verdict"], f"{passed}/{len(entry['checks'])} {rest}", letters))
+    lines = [f"{a:16}{b:27}{c:15}{d}" for a, b, c, d in rows]
+    key = [f"{strength.name[0]}: {strength}" for strength in Strength]
+    return "\n".join([*lines, "", *key, "Details and assumptions: paper-repro verify CLAIM"])
+
+
+def _in_full(entry: dict[str, Any]) -> str:
+    fields = [("Statement", entry["statement"]), ("Verdict", entry["verdict"]), ("Argument", entry["argument"])]
+    for erratum in entry["errata"]:
+        fields += [
+            ("\nErratum", erratum["where"]),
+            *((f"  {k}", erratum[k]) for k in ("printed", "corrected", "effect")),
+        ]
+    for check in entry["checks"]:
+        fields.append((f"\n{check['status'].upper()}", f"{check['name']} ({check['strength']})"))
+        fields += [("  shows", check["shows"]), ("  assumes", check["assumes"]), ("  found", check["detail"])]
+    lines = [f"{entry['id']}: {entry['title']}"]
+    for label, text in fields:
+        if text:
+            wrapped = textwrap.fill(text, 100, initial_indent=f"{label.lstrip(chr(10)):13}", subsequent_indent=" " * 13)
+            lines.append("\n" * label.count("\n") + wrapped)
+    return "\n".join(lines)

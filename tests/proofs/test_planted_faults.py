@@ -1,0 +1,101 @@
+"""The checks bite: each fault planted in a step function makes one of them fail."""
+
+import ast
+import inspect
+import textwrap
+
+import pytest
+
+from paper_repro import DASPDFP2O, PDFP2O, SMSPDFP2O, SPDFP2O, DistributedSPDFP2O, MinibatchSPDFP2O, RandomizedKM
+from paper_repro.algorithms import blocks, distributed, minibatch
+from paper_repro.algorithms.base import Steps
+from proofs_checks import find
+
+# Each step function, the claim whose checks guard it, and its mix-ups of old and new values.
+TARGETS = [
+    (
+        PDFP2O.step,
+        "theorem-3.1",
+        [("x = half - lam * Dtv", "x = half - lam * state.Dtv"), ("D.T @ v", "D.T @ state.v")],
+    ),
+    (
+        SPDFP2O.step,
+        "algorithm-1",
+        [
+            ("y = y - g.prox", "y = y + lam * (state.Dtv - D.T @ v); y = y - g.prox"),  # v⁺ for v in (3.4b)
+            ("v = v - h.prox", "v = v + lam * (D @ (state.y - y + g.prox(y, gamma / lam))); v = v - h.prox"),
+            ("(Dtv + y)", "(state.Dtv + y)"),
+            ("(Dtv + y)", "(Dtv + state.y)"),
+            ("relax(state.Dtv, Dtv)", "state.Dtv"),
+        ],
+    ),
+    (Steps.relax, "theorem-3.1", []),
+    (blocks.pull, "algorithm-4", [("v.sum(axis=0)", "len(v) * v[0]")]),
+    (blocks.publish, "algorithm-2", []),
+    (
+        blocks.update,
+        "algorithm-2",
+        [
+            ("block.y + block.s", "block.y + block.s + steps.lam * pull(block.v - v)"),  # v⁺ for v in (4.5b)
+            ("pull(v)", "pull(block.v)"),
+            ("pull(v) + y", "pull(v) + block.y"),
+            ("steps.relax(block.v, v)", "block.v"),
+        ],
+    ),
+    (minibatch.batch_dual, "algorithm-2", [("block.w", "block.s"), ("total / N", "total")]),
+    (distributed.edge_duals, "algorithm-4", [("block.w", "block.s"), (") / 2", ")")]),
+    (MinibatchSPDFP2O.step, "algorithm-2", [("state.total", "block.w")]),
+    (DistributedSPDFP2O.step, "algorithm-4", [("duals[n]", "block.v")]),
+    (SMSPDFP2O.run, "algorithm-3", [("blocks[n], v)", "blocks[n], batch_dual(blocks[n], total, N))")]),
+    (DASPDFP2O.run, "algorithm-5", [("blocks[n], v)", "blocks[n], edge_duals(blocks[n], self._received(blocks, n)))")]),
+    (RandomizedKM.run, "definition-2.4", [("+= move[", "+= (self.beta(k) * self._move(x))[")]),
+    (RandomizedKM._move, "definition-2.4", []),
+]
+FLIPPED = {ast.Add: ast.Sub, ast.Sub: ast.Add}
+
+
+def source_of(function):
+    return textwrap.dedent(inspect.getsource(function))
+
+
+def systematic_faults(source):
+    """Flip each sign, and drop each λ and each γ, one at a time."""
+    for index in range(len(list(ast.walk(ast.parse(source))))):
+        tree = ast.parse(source)
+        node = list(ast.walk(tree))[index]
+        if isinstance(node, ast.BinOp | ast.AugAssign) and type(node.op) in FLIPPED:
+            node.op = FLIPPED[type(node.op)]()
+            yield f"sign-{index}", ast.unparse(tree)
+        elif isinstance(node, ast.BinOp):
+            for side in ("left", "right"):
+                tree = ast.parse(source)
+                node = list(ast.walk(tree))[index]
+                if (name := ast.unparse(getattr(node, side)).split(".")[-1]) in ("lam", "gamma"):
+                    setattr(node, side, ast.Constant(1))
+                    yield f"{name}-{index}", ast.unparse(tree)
+
+
+def faults():
+    for function, claim, swaps in TARGETS:
+        source = source_of(function)
+        swapped = [(f"swap-{i}", source.replace(old, new)) for i, (old, new) in enumerate(swaps)]
+        for name, faulty in [*systematic_faults(source), *swapped]:
+            yield pytest.param(function, claim, faulty, id=f"{function.__qualname__}-{name}")
+
+
+def first_failure(function, claim, source, monkeypatch):
+    namespace = dict(function.__globals__)
+    exec(source, namespace)
+    monkeypatch.setattr(function, "__code__", namespace[function.__name__].__code__)
+    outcomes = (check.run() for check in find([claim])[0].checks)
+    return next((outcome.detail for outcome in outcomes if outcome.status == "failed"), None)
+
+
+@pytest.mark.parametrize(("function", "claim", "source"), list(faults()))
+def test_a_planted_fault_is_refuted(function, claim, source, monkeypatch):
+    # Refuted by the mathematics: a mere crash would not count.
+    assert str(first_failure(function, claim, source, monkeypatch)).startswith("CheckFailed")
+
+
+def test_planting_no_fault_breaks_nothing(monkeypatch):
+    assert first_failure(SPDFP2O.step, "algorithm-1", source_of(SPDFP2O.step), monkeypatch) is None
