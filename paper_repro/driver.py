@@ -74,7 +74,7 @@ def solve(
         seed: Seeds the random methods.
         callback: Called with the state after each pass; return True to stop.
         progress: Show a bar on stderr once the run has lasted half a second.
-        certificate: Maps x to (objective, duality gap). The error is then the relative gap.
+        certificate: Maps x and the multiplier of h(Dx) to (objective, duality gap); the error is then the relative gap.
         check_every: Passes between stopping tests; by default a tenth of those done so far.
     """
     if not isinstance(method, Method):

@@ -8,8 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from ..functions import Proximable, Smooth
-from ..problem import FiniteSum
-from .base import HasSteps, Method, Steps, dual_start
+from .base import ConsensusMethod, HasSteps, Steps, dual_start
 
 
 class Block(NamedTuple):
@@ -71,10 +70,9 @@ class BlockState:
         return np.array([block.x for block in self.blocks])
 
 
-class BlockMethod(Method[BlockState], HasSteps):
-    """Starting and reporting, for the four methods that solve (4.1)."""
+class BlockMethod(ConsensusMethod[BlockState], HasSteps):
+    """What Algorithms 2 to 5 share."""
 
-    problem: FiniteSum
     n_duals: int
 
     def start(self, x0: Any = None, v0: Any = None, y0: Any = None) -> BlockState:
@@ -92,11 +90,5 @@ class BlockMethod(Method[BlockState], HasSteps):
     def _update(self, n: int, block: Block, v: Array) -> Block:
         return update(self.steps, self.problem.fs[n], self.problem.gs[n], block, v)
 
-    def point(self, state: BlockState) -> Array:
-        """See ``FiniteSum.consensus``."""
-        return self.problem.consensus(state.x, self.lam / self.gamma * state.y, self.gamma / self.lam)
-
-    def residual(self, state: BlockState, x: Array) -> float:
-        """Every block counts, whether it moved lately or not, and so does their disagreement."""
-        disagreement = self.problem.yardstick.length(np.abs(state.x - x).max(axis=0), x)
-        return max(disagreement, self.problem.residual(x, self.lam / self.gamma * state.y))
+    def subgradients(self, state: BlockState) -> tuple[Array, float]:
+        return self.lam / self.gamma * state.y, self.gamma / self.lam

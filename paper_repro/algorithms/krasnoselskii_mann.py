@@ -94,7 +94,7 @@ class RandomizedKM(Randomized[State], Method[State]):
 
     def assess(self, state: State, certificate: Certificate | None = None) -> Report:
         if certificate is not None:
-            return Report.certified(state.x, *certificate(state.x))
+            return Report.certified(state.x, *certificate(state.x, None))
         return Report(state.x, np.nan, self.residual(state, state.x))
 
 

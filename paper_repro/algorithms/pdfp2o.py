@@ -70,8 +70,8 @@ class PDFP2O(Deterministic[State], HasSteps):
             return problem.g.prox(state.x + state.v[-problem.size :], step)
         return problem.h.prox(state.x + state.v, step) if isinstance(self.D, Identity) else state.x
 
-    def residual(self, state: State, x: Array) -> float:
-        return self.problem.residual(x, self.lam / self.gamma * state.v[: self.problem.D.shape[0]])
+    def multiplier(self, state: State) -> Array:
+        return self.lam / self.gamma * state.v[: self.problem.D.shape[0]]
 
 
 def forward_backward(problem: Problem, gamma: float | None = None) -> PDFP2O:

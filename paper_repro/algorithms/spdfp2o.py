@@ -73,5 +73,5 @@ class SPDFP2O(Deterministic[State], HasSteps):
         """prox_{(γ/λ)g}(x + y). It has the limit of x, and unlike x it is feasible and exactly sparse."""
         return self.problem.g.prox(state.x + state.y, self.gamma / self.lam)
 
-    def residual(self, state: State, x: Array) -> float:
-        return self.problem.residual(x, self.lam / self.gamma * state.v)
+    def multiplier(self, state: State) -> Array:
+        return self.lam / self.gamma * state.v
