@@ -1,8 +1,11 @@
 """The duality gap of sparse logistic regression: a proof of how good a point is.
 
-Let c hold the rows' weights. For any θ in [0, 1]^m with ‖Aᵀ(c·y·θ)‖∞ ≤ τ, and Σ c·y·θ = 0 if there is an
-intercept, the weighted sum of the binary entropies of the θ_i is a lower bound on the minimum. At the solution
-θ_i = σ(−margin_i) attains it; elsewhere that θ is shrunk until it is feasible.
+Take any θ in [0, 1]^m, with Σ c·y·θ = 0 if there is an intercept, and any p with ‖p‖∞ ≤ μ. Then
+
+    Σ_i c_i H(θ_i) − g*(Aᵀ(c·y·θ) − Dᵀp)
+
+is a lower bound on the minimum, where H is the binary entropy and g is the l1 term on its box. At the solution
+θ_i = σ(−margin_i) attains it; elsewhere that θ, and p with it, is shrunk until g* is finite.
 """
 
 from typing import TYPE_CHECKING
@@ -17,13 +20,34 @@ if TYPE_CHECKING:
     from .logistic import LogisticProblem
 
 
-def duality_gap(problem: "LogisticProblem", x: Array) -> tuple[float, float]:
+def duality_gap(problem: "LogisticProblem", x: Array, p: Array | None) -> tuple[float, float]:
     """The objective at x, and a bound on its excess over the minimum."""
     c, y, margins = problem.weights, problem.y, problem.margins(x)
-    objective = float(c @ softplus(-margins) + problem.penalty @ np.abs(x))
+    objective = float(c @ softplus(-margins)) + problem.regulariser(x)
     theta = expit(-margins)
     if problem.intercept:
-        mass = np.bincount(y > 0, c * theta, 2)
-        theta *= np.divide(mass.min(), mass, out=np.zeros(2), where=mass > 0)[(y > 0).astype(int)]
-    theta /= max(np.max(np.abs(problem.A.T @ (c * y * theta)) / problem.penalty[: problem.n_features]), 1)
-    return objective, max(objective - float(c @ (entr(theta) + entr(1 - theta))), 0.0)
+        theta *= class_balance(np.bincount(y > 0, c * theta, 2))[(y > 0).astype(int)]
+    shrink, conjugate = feasible_share(problem, problem.A.T @ (c * y * theta), p)
+    theta *= shrink
+    return objective, max(objective - float(c @ (entr(theta) + entr(1 - theta))) + conjugate, 0.0)
+
+
+def class_balance(mass: Array) -> Array:
+    """Factors for the two classes' θ that make their weighted sums equal."""
+    return np.divide(mass.min(), mass, out=np.zeros(2), where=mass > 0)
+
+
+def feasible_share(problem: "LogisticProblem", force: Array, p: Array | None) -> tuple[float, float]:
+    """The largest s ≤ 1 at which g*(s(force − Dᵀp)) is finite, and that value."""
+    q = problem.n_features
+    tau, lower, upper = problem.penalty[:q], problem.box.lower[:q], problem.box.upper[:q]
+    if problem.D is not None and p is not None:
+        force = force - (problem.D.T @ np.clip(p, -problem.mu, problem.mu))[:q]
+    if not problem.bounded:
+        return 1 / np.max(np.abs(force) / tau, initial=1.0), 0.0
+    open_side = np.isinf(np.where(force > 0, upper, lower))
+    shrink = 1 / np.max(np.abs(force) / tau, where=open_side, initial=1.0)
+    # A piecewise linear function peaks at its kink or at an end.
+    kink = np.clip(0, lower, upper)
+    candidates = np.array([kink, np.where(np.isinf(lower), kink, lower), np.where(np.isinf(upper), kink, upper)])
+    return shrink, float((shrink * force * candidates - tau * np.abs(candidates)).max(axis=0).sum())
