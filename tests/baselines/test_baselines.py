@@ -44,7 +44,7 @@ def test_exact_methods_reach_cvxpys_minimiser(method):
 def test_methods_with_shrinking_steps_approach_it(method):
     minimum = minimiser(equal)[1]
     with pytest.warns(ConvergenceWarning):
-        early, late = (solve(method, np.ones(4), tol=0, max_passes=n).objective / minimum - 1 for n in (100, 5000))
+        early, late = (solve(method, np.ones(4), tol=0, max_passes=n).objective / minimum - 1 for n in (300, 20_000))
     assert 0 <= late < min(1e-3, early / 3)
 
 
