@@ -108,8 +108,8 @@ CLAIMS = (
         "If g = 0, 0 < γ < 2β and 0 < λ ≤ 1/λ_max(DDᵀ), the x of (3.1) converges to a solution of (1.1).",
         Verdict.HOLDS,
         (equivalences.pdfp2o_is_3_1, identities.averaged_identity, equivalences.fixed_points_are_solutions),
-        argument="Assumption 2.2 gives a fixed point. T reads u only through (x, Mv), so it acts on the quotient by the "
-        "kernel of M, where P is a norm and T is averaged. The Krasnosel'skii-Mann theorem (cited) makes (x, Mv) "
+        argument="Assumption 2.2 gives a fixed point. T reads u only through (x, Mv), so it acts on the quotient by "
+        "the kernel of M, where P is a norm and T is averaged. The Krasnosel'skii-Mann theorem (cited) makes (x, Mv) "
         "converge, and with it u⁺ = Tu, since T is continuous.",
     ),
     Claim(

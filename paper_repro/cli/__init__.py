@@ -2,6 +2,7 @@
 
 import typer
 
+from .figures import figures
 from .fit import fit
 from .output import command
 from .reproduce import reproduce
@@ -14,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for function in (reproduce, verify, fit):
+for function in (reproduce, verify, figures, fit):
     app.command()(command(function))
 
 

@@ -1,1 +1,9 @@
-"""The figures."""
+"""Experiments on the problem of Section 6. The paper prints no result, so these figures are ours."""
+
+from . import batches, convergence, deblurring, fused, networks, parameters, path, stochastic, stragglers
+from .experiment import Experiment
+
+EXPERIMENTS: tuple[Experiment, ...] = tuple(
+    module.EXPERIMENT
+    for module in (convergence, stochastic, batches, networks, stragglers, parameters, path, fused, deblurring)
+)

@@ -1,27 +1,50 @@
-"""All of the paper's algorithms on (6.1), by passes."""
+"""The paper's algorithms on (6.1), at their default steps."""
 
-from pathlib import Path
+from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
-from ..data.datasets import breast_cancer
-from ..learn.logistic import LogisticProblem, tau_max
-from ..learn.solvers import ALGORITHMS, fit
+from ..algorithms import DASPDFP2O, PDFP2O, SMSPDFP2O, SPDFP2O, DistributedSPDFP2O, MinibatchSPDFP2O
+from ..baselines import FISTA
+from ..data.datasets import PUBLIC, Dataset
+from ..learn import LogisticProblem
+from ..network import named_graph
+from .experiment import Experiment
+from .protocol import PARAMETERS, Contest, cost_ratios, default_tau, standings_by
+from .style import by_dataset
+
+N, BUDGET = 10, 2000
 
 
-def write(out: Path) -> Path:
-    A, y = breast_cancer()
-    problem = LogisticProblem(A, y, 0.1 * tau_max(A, y))
-    results = {name: fit(problem, name, tol=1e-4, progress=True) for name in ALGORITHMS}
-    table = pd.concat(pd.DataFrame(r.history).assign(method=name) for name, r in results.items())
-    figure = Figure(layout="constrained")
-    axes = figure.subplots()
-    for name, rows in table.groupby("method", sort=False):
-        axes.semilogy(rows["passes"], rows["error"], label=name)
-    axes.set(xlabel="passes over the data", ylabel="relative duality gap")
-    figure.legend(loc="outside upper center", ncols=3)
-    out.mkdir(parents=True, exist_ok=True)
-    table[["method", "passes", "objective", "error"]].to_csv(out / "convergence.csv", index=False)
-    figure.savefig(out / "convergence.png")
-    return out / "convergence.png"
+def run(data: Dataset) -> pd.DataFrame:
+    problem = LogisticProblem(data.A, data.y, default_tau(data))
+    contest, batches, ring = Contest.on(problem, BUDGET), problem.batches(N), named_graph("ring", N)
+    methods: dict[str, Any] = {
+        "PDFP²O": PDFP2O(problem.problem),
+        "SPDFP²O": SPDFP2O(problem.problem),
+        "Minibatch SPDFP²O": MinibatchSPDFP2O(batches),
+        "SMSPDFP²O": SMSPDFP2O(batches),
+        "Distributed SPDFP²O": DistributedSPDFP2O(batches, ring),
+        "DASPDFP²O": DASPDFP2O(batches, ring),
+        "FISTA": FISTA(problem.problem),
+    }
+    return pd.concat(contest.untuned(method).assign(method=name) for name, method in methods.items())
+
+
+def answer(table: pd.DataFrame) -> str:
+    return (
+        "With h absent, PDFP²O and SPDFP²O are both proximal gradient, so their curves coincide. "
+        f"{cost_ratios(table, 'DASPDFP²O', 'SPDFP²O')} {cost_ratios(table, 'SPDFP²O', 'FISTA')} {standings_by(table)}"
+    )
+
+
+EXPERIMENT = Experiment(
+    "convergence",
+    "How fast do the paper's algorithms solve l1-logistic regression?",
+    run,
+    by_dataset,
+    answer,
+    PARAMETERS | {"batches": N, "graph": "ring", "budget": BUDGET},
+    ("breast-cancer", "digits", "synthetic"),
+    tuple(PUBLIC),
+)

@@ -1,0 +1,54 @@
+"""How the number of batches, and the way rows are dealt into them, affect SMSPDFP²O."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..algorithms import SMSPDFP2O
+from ..data.datasets import Dataset
+from ..learn import LogisticProblem
+from . import style
+from .experiment import Experiment
+from .protocol import PARAMETERS, Contest, default_tau, standings_by
+
+COUNTS, BUDGET = (2, 8, 32), 2500
+SHADES = dict(zip(COUNTS, ("#F0A875", style.RED, "#5E2900"), strict=True))
+
+
+def run(data: Dataset) -> pd.DataFrame:
+    problem = LogisticProblem(data.A, data.y, default_tau(data))
+    contest = Contest.on(problem, BUDGET)
+
+    def curve(N: int, order: np.ndarray | None) -> pd.DataFrame:
+        return contest.curve(lambda seed: SMSPDFP2O(problem.batches(N, seed, order)), random=True)
+
+    orders = {"rows dealt at random": None, "rows sorted by label": np.argsort(data.y, kind="stable")}
+    return pd.concat(curve(N, order).assign(split=name, N=N) for name, order in orders.items() for N in COUNTS)
+
+
+def draw(table: pd.DataFrame) -> Figure:
+    figure, grid = style.panels(1, 2, 2.8, sharey=True, sharex=True)
+    for axes, ((name, split), rows) in zip(grid.flat, table.groupby(["dataset", "split"]), strict=True):
+        for N, curve in rows.groupby("N"):
+            style.band(axes, curve, "passes", "suboptimality", color=SHADES[N], label=f"SMSPDFP²O, N = {N}")
+        axes.set(title=f"{name}, {split}", xlabel=style.PASSES, yscale="log", ylim=(1e-8, 2))
+    grid[0, 0].set_ylabel(style.SUBOPTIMALITY)
+    style.legend(figure)
+    return figure
+
+
+def answer(table: pd.DataFrame) -> str:
+    named = table.assign(method=[f"N = {N}:" for N in table["N"]])
+    return f"The stiffest batch sets the step. {standings_by(named, 'split').replace('on rows', 'with rows')}"
+
+
+EXPERIMENT = Experiment(
+    "batches",
+    "Does it matter how many batches there are, and how rows are dealt?",
+    run,
+    draw,
+    answer,
+    PARAMETERS | {"batches": COUNTS, "budget": BUDGET},
+    ("digits",),
+    ("a9a",),
+)

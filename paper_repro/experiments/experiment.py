@@ -1,0 +1,134 @@
+"""What an experiment is, and how its results are stored, drawn and compared."""
+
+import json
+import platform
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import joblib
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
+
+from .._files import atomic_write
+from ..data.datasets import Dataset, load_dataset
+from ..errors import InputError
+from .style import RC
+
+MANIFEST_VERSION = 1
+RTOL, ATOL = 1e-3, 1e-9
+"""How far a fresh run may be from a stored table."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One question. ``run`` makes a table for one data set; the figure and its answer come from the tables alone."""
+
+    name: str
+    question: str
+    run: Callable[[Dataset], pd.DataFrame]
+    draw: Callable[[pd.DataFrame], Figure]
+    answer: Callable[[pd.DataFrame], str]
+    parameters: dict[str, Any]
+    datasets: tuple[str, ...]
+    full_datasets: tuple[str, ...] = ()
+
+    def figure(self, table: pd.DataFrame) -> Figure:
+        with matplotlib.rc_context(RC):
+            figure = self.draw(table)
+            figure.suptitle(self.question, fontweight="bold")
+        return figure
+
+
+@dataclass(frozen=True)
+class Results:
+    """An experiment's table, under the name of its files."""
+
+    experiment: Experiment
+    name: str
+    table: pd.DataFrame
+    hashes: dict[str, str]
+
+    def save(self, folder: Path) -> None:
+        """Write the CSV, the PNG, the PDF and the manifest's entry."""
+        with atomic_write(folder / f"{self.name}.csv") as stream:
+            self.table.to_csv(stream, index=False, float_format="%.6g")
+        table = pd.read_csv(folder / f"{self.name}.csv")  # what is drawn is what was stored
+        save_figure(self.experiment.figure(table), folder / self.name)
+        entry = {"question": self.experiment.question, "answer": self.experiment.answer(table)}
+        record(folder, self.name, entry | {"parameters": self.experiment.parameters, "data_sha256": self.hashes})
+
+    def difference(self, folder: Path) -> str | None:
+        """The first difference from the stored table beyond the tolerance, if there is one."""
+        stored = pd.read_csv(folder / f"{self.name}.csv")
+        if list(stored) != list(self.table) or len(stored) != len(self.table):
+            return f"the stored table has shape {stored.shape} and the fresh one {self.table.shape}, or other columns"
+        for column in stored:
+            old, new = stored[column], self.table[column]
+            numeric = pd.api.types.is_numeric_dtype(old) and pd.api.types.is_numeric_dtype(new)
+            equal = np.isclose(new, old, RTOL, ATOL, equal_nan=True) if numeric else old.fillna("") == new.fillna("")
+            if not equal.all():
+                row = int(np.argmin(equal))
+                return f"line {row + 2}, column {column}: stored {old[row]}, fresh {new[row]}"
+        return None
+
+
+def save_figure(figure: Figure, stem: Path) -> None:
+    for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+        with atomic_write(stem.with_suffix(f".{suffix}")) as stream, matplotlib.rc_context(RC):
+            figure.savefig(stream, format=suffix, metadata=metadata)
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / "manifest.json"
+    try:
+        manifest: Any = json.loads(path.read_bytes()) if path.exists() else {"version": MANIFEST_VERSION, "figures": {}}
+        if manifest["version"] == MANIFEST_VERSION:
+            return dict(manifest["figures"])
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise InputError(f"{path} is not a version {MANIFEST_VERSION} manifest of figures; choose another --out")
+
+
+def record(folder: Path, name: str, entry: dict[str, Any], packages: Sequence[str] = ()) -> None:
+    """Add or replace one figure's entry in the manifest."""
+    packages = ("paper-repro", "numpy", "scipy", "scikit-learn", "networkx", "matplotlib", *packages)
+    versions = {"python": platform.python_version()} | {package: version(package) for package in packages}
+    figures = dict(sorted((read_manifest(folder) | {name: entry | {"versions": versions}}).items()))
+    with atomic_write(folder / "manifest.json") as stream:
+        text = json.dumps({"version": MANIFEST_VERSION, "figures": figures}, indent=1, ensure_ascii=False)
+        stream.write(text.encode() + b"\n")
+
+
+def _table(experiment: Experiment, data: Dataset) -> pd.DataFrame:
+    with threadpool_limits(1):  # the order of a threaded sum would depend on the machine
+        table = experiment.run(data)
+    table.insert(0, "dataset", data.name)
+    return table
+
+
+def plan(experiments: Sequence[Experiment], full: bool) -> dict[str, tuple[Experiment, tuple[str, ...]]]:
+    """Each figure to make, with its experiment and data sets."""
+    default = {e.name: (e, e.datasets) for e in experiments}
+    return default | {f"{e.name}-full": (e, e.full_datasets) for e in experiments if full and e.full_datasets}
+
+
+def run_all(
+    figures: dict[str, tuple[Experiment, tuple[str, ...]]], data_dir: Path | None = None, download: bool = False
+) -> Iterator[Results]:
+    """Load all the data first, so that a missing file costs no time; then run the parts in parallel."""
+    names = dict.fromkeys(name for _, datasets in figures.values() for name in datasets)
+    data = {name: load_dataset(name, data_dir, download=download) for name in names}
+    jobs = [joblib.delayed(_table)(e, data[name]) for e, datasets in figures.values() for name in datasets]
+    tables = joblib.Parallel(
+        min(len(jobs), joblib.cpu_count(), 4), return_as="generator", max_nbytes=None, pre_dispatch="all"
+    )(jobs)
+    for name, (experiment, datasets) in figures.items():
+        table = pd.concat([next(tables) for _ in datasets], ignore_index=True)
+        yield Results(experiment, name, table, {dataset: data[dataset].sha256() for dataset in datasets})
+    next(tables, None)  # lets joblib see that nothing was abandoned

@@ -1,0 +1,194 @@
+"""The rules that all comparisons follow: one certified optimum, the same seeds, the same tuning budget."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import Array
+from ..algorithms.base import Method
+from ..baselines import FISTA, PD3O
+from ..data.datasets import PUBLIC, Dataset
+from ..driver import Result, solve
+from ..errors import ConvergenceWarning
+from ..learn.logistic import LogisticProblem, tau_max
+
+SEEDS = (0, 1, 2, 3, 4)
+TUNING_SEED = 5
+FACTORS = (32, 16, 8, 4, 2, 1, 0.5, 0.25)
+"""Every tuned method tries these multiples of its own default γ, whether or not its theorem covers them."""
+REFINEMENTS = {
+    "gamma": ((0.7, 1), (1.2, 1), (1.4, 1), (1.7, 1)),
+    "gamma, lam": ((0.7, 1), (1.4, 1), (1.4, 0.5), (2, 0.25)),
+}
+"""Then four multiples of the best (γ, λ) so far, by the steps that the method has."""
+TARGET, FLOOR, CERTIFIED = 1e-6, 1e-8, 1e-10
+TAU_RATIO = {"bundled": 0.1, "public": 0.01}
+PARAMETERS = {"seeds": SEEDS, "tau_ratio": TAU_RATIO, "target": TARGET, "optimum_certified_to": CERTIFIED}
+TUNED = PARAMETERS | {"tuning_seed": TUNING_SEED, "step_factors": FACTORS, "refinements": REFINEMENTS}
+
+
+def default_tau(data: Dataset) -> float:
+    return TAU_RATIO["public" if data.name in PUBLIC else "bundled"] * tau_max(data.A, data.y)
+
+
+def certified(problem: LogisticProblem, tol: float = CERTIFIED, x0: Array | None = None) -> Result:
+    """A solution with a relative duality gap of at most ``tol``."""
+    method = FISTA(problem.problem) if problem.D is None else PD3O(problem.problem)
+    result = solve(method, x0, tol, certificate=problem.certificate)
+    if not result.converged:
+        raise RuntimeError(f"the reference optimum is certified only to {result.error:.1e}")
+    return result
+
+
+def _quietly(method: Method[Any], **options: Any) -> Result:
+    """Here a method that misses the tolerance or diverges is a finding, which the tables record."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return solve(method, **options)
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Runs methods on one problem and measures them against its optimum."""
+
+    objective: Callable[[Array], float]
+    optimum: float
+    budget: int
+    x0: Array | None = None
+
+    @classmethod
+    def on(cls, problem: LogisticProblem, budget: int) -> "Contest":
+        return cls(problem.problem.objective, certified(problem).objective, budget)
+
+    def _excess(self, x: Array, p: Array | None) -> tuple[float, float]:
+        value = self.objective(x)
+        return value, value - self.optimum
+
+    def trace(self, method: Method[Any], seed: int = 0, *, disagreement: bool = False) -> pd.DataFrame:
+        """Relative suboptimality by passes; on request also how far the copies of x are from their mean."""
+        latest, spreads = [method.start(self.x0)], []
+
+        def measure(x: Array, p: Array | None) -> tuple[float, float]:
+            if disagreement:
+                copies = latest[0].x
+                spreads.append(np.linalg.norm(copies - copies.mean(axis=0)) / (np.linalg.norm(copies) or 1))
+            return self._excess(x, p)
+
+        options = {"x0": self.x0, "seed": seed, "callback": partial(latest.__setitem__, 0), "certificate": measure}
+        history = _quietly(method, tol=FLOOR, max_passes=self.budget, **options).history
+        table = pd.DataFrame({"passes": history["passes"], "suboptimality": np.maximum(history["error"], FLOOR)})
+        return table.assign(disagreement=spreads) if disagreement else table
+
+    def passes(self, method: Method[Any], seed: int) -> float:
+        """The passes needed to reach the target; infinite if it is missed."""
+        history = _quietly(
+            method, x0=self.x0, tol=TARGET, max_passes=self.budget, seed=seed, certificate=self._excess
+        ).history
+        return crossing(history["passes"], history["error"])
+
+    def _trial(self, method: Method[Any], to_beat: float) -> tuple[float, float]:
+        """The passes to the floor, and the last error. A step that ever does worse than the start is rejected."""
+        values: list[float] = []
+
+        def measure(x: Array, p: Array | None) -> tuple[float, float]:
+            values.append(self.objective(x))
+            return values[-1], values[-1] - self.optimum
+
+        def unstable(state: Any = None) -> bool:
+            return not values[-1] <= values[0] * (1 + TARGET)
+
+        budget = int(min(self.budget, np.ceil(to_beat)))
+        result = _quietly(
+            method, x0=self.x0, tol=FLOOR, max_passes=budget, seed=TUNING_SEED, certificate=measure, callback=unstable
+        )
+        if unstable():
+            return np.inf, np.inf
+        return crossing(result.history["passes"], result.history["error"], FLOOR), result.error
+
+    def curve(self, make: Callable[[int], Method[Any]], *, random: bool, **options: Any) -> pd.DataFrame:
+        """The trace of ``make(seed)``; for a random one, the median and range over the seeds."""
+        return over_seeds([self.trace(make(seed), seed, **options) for seed in (SEEDS if random else SEEDS[:1])])
+
+    def untuned(self, method: Method[Any], **options: Any) -> pd.DataFrame:
+        return self.curve(lambda seed: method, random=hasattr(method, "activation"), **options)
+
+    def tuned(self, kind: Any, *problem: Any, **options: Any) -> pd.DataFrame:
+        """The curve of ``kind(*problem)`` at the best of twelve multiples of its default steps."""
+        default = kind(*problem)
+        names = ["gamma", "lam"] if hasattr(default, "lam") else ["gamma"]
+        scores: dict[tuple[float, float], tuple[float, float]] = {}
+
+        def method(factors: tuple[float, float]) -> Method[Any]:
+            steps = {name: factor * getattr(default, name) for name, factor in zip(names, factors, strict=False)}
+            return kind(*problem, **steps, check_steps=False)
+
+        def best_after(candidates: list[tuple[float, float]]) -> tuple[float, float]:
+            for factors in candidates:
+                scores[factors] = self._trial(method(factors), min(scores.values(), default=(np.inf,))[0])
+            return min(scores, key=scores.__getitem__)
+
+        coarse, _ = best_after([(factor, 1) for factor in FACTORS])
+        best = best_after([(coarse * a, b) for a, b in REFINEMENTS[", ".join(names)]])
+        return self.untuned(method(best), **options).assign(gamma_factor=best[0], lam_factor=best[1])
+
+
+def over_seeds(traces: Sequence[pd.DataFrame], index: str = "passes") -> pd.DataFrame:
+    """Median, least and greatest of each column. A run that has ended keeps its last value."""
+    wide = pd.concat([trace.set_index(index) for trace in traces], axis=1, keys=range(len(traces))).sort_index().ffill()
+    table = pd.DataFrame(index=wide.index)
+    for name in traces[0].columns.drop(index):
+        runs = wide.xs(name, axis=1, level=1)
+        table[name], table[f"{name}_min"], table[f"{name}_max"] = (
+            runs.median(axis=1),
+            runs.min(axis=1),
+            runs.max(axis=1),
+        )
+    return table.reset_index()
+
+
+def crossing(work: Any, error: Any, level: float = TARGET) -> float:
+    """The work at which the error first reaches the level, interpolated between two tests; else infinity."""
+    work, logs = np.asarray(work, float), np.log(np.clip(np.asarray(error, float), level / 100, 1e300))
+    (reached,) = np.nonzero(logs <= np.log(level))
+    if not reached.size:
+        return np.inf
+    before = max(reached[0] - 1, 0)
+    return float(np.interp(np.log(level), logs[[reached[0], before]], work[[reached[0], before]]))
+
+
+def standings(table: pd.DataFrame, by: str = "method", work: str = "passes") -> str:
+    """The work to the target for each entry, best first; for those that miss it, their last error."""
+    entries = sorted(
+        (crossing(rows[work], rows["suboptimality"]), rows["suboptimality"].iloc[-1], name)
+        for name, rows in table.groupby(by)
+    )
+    return ", ".join(f"{name} {cost:,.0f}" if cost < np.inf else f"{name} [{last:.0e}]" for cost, last, name in entries)
+
+
+def standings_by(table: pd.DataFrame, group: str = "dataset", by: str = "method") -> str:
+    """A caption's list of results."""
+    parts = "; ".join(f"on {name}, {standings(rows, by)}" for name, rows in table.groupby(group, sort=False))
+    return f"Passes to 1e-6, or [the error at the end of the budget]: {parts}."
+
+
+def cost_ratios(table: pd.DataFrame, ours: str, theirs: str, group: str = "dataset") -> str:
+    """How our passes to the target compare with theirs, in words."""
+    ratios, wins = [], []
+    for _, rows in table.groupby(group):
+        a, b = (
+            (crossing(own["passes"], own["suboptimality"]), own["suboptimality"].iloc[-1])
+            for own in (rows[rows["method"] == name] for name in (ours, theirs))
+        )
+        wins.append(a < b)
+        if a[0] < np.inf and b[0] < np.inf:
+            ratios.append(a[0] / b[0])
+    text = f"{ours} is ahead of {theirs} in {sum(wins)} of {len(wins)} cases"
+    if len(wins) == 1:
+        text = f"{ours} is {'ahead of' if wins[0] else 'behind'} {theirs}"
+    span = " to ".join(dict.fromkeys(f"{r:.2g}" for r in (min(ratios), max(ratios)))) if ratios else ""
+    return f"{text}, and takes {span} times its passes where both reach 1e-6." if ratios else f"{text}."

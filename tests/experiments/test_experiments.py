@@ -1,0 +1,67 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from paper_repro.baselines import FISTA, PD3O
+from paper_repro.experiments import EXPERIMENTS, experiment, protocol
+from paper_repro.functions import LeastSquares
+from paper_repro.problem import Problem
+from proofs_checks import errata_figure
+
+FIGURES = Path(__file__).parents[2] / "figures"
+PLAN = experiment.plan([*EXPERIMENTS, errata_figure.EXPERIMENT], full=True)
+
+
+@pytest.mark.parametrize("name", PLAN)
+def test_the_manifest_says_what_the_committed_table_gives(name):
+    (own, datasets), entry = PLAN[name], experiment.read_manifest(FIGURES)[name]
+    assert entry["answer"] == own.answer(pd.read_csv(FIGURES / f"{name}.csv"))
+    assert entry["parameters"] == json.loads(json.dumps(own.parameters))
+    assert tuple(entry["data_sha256"]) == datasets
+
+
+def test_a_figure_is_written_reproduced_and_a_changed_number_noticed(cli, tmp_path):
+    assert cli("figures", "fused", "--out", tmp_path).exit_code == 0
+    assert {path.name for path in tmp_path.iterdir()} == {"fused.csv", "fused.png", "fused.pdf", "manifest.json"}
+    assert cli("figures", "fused", "--out", tmp_path, "--check").exit_code == 0
+    table = pd.read_csv(tmp_path / "fused.csv")
+    table.loc[3, "suboptimality"] *= 1.01
+    table.to_csv(tmp_path / "fused.csv", index=False)
+    result = cli("figures", "fused", "--out", tmp_path, "--check")
+    assert result.exit_code == 1
+    assert "line 5, column suboptimality" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [(["nope"], "convergence"), (["--check"], "to compare with"), (["--full"], "Get it from https")],
+)
+def test_bad_input(cli, tmp_path, flags, message):
+    result = cli("figures", "--out", tmp_path, "--data-dir", tmp_path, *flags)
+    assert result.exit_code == 2
+    assert message in result.stderr
+
+
+def test_crossing_is_exact_for_a_linear_rate():
+    passes = np.array([0, 10, 50, 70])
+    assert protocol.crossing(passes, 10.0 ** (-passes / 10)) == pytest.approx(60)
+    assert protocol.crossing(passes, [1, 1, 1e-3, 1e-5]) == np.inf
+
+
+def test_a_run_that_ends_early_keeps_its_last_value():
+    runs = [pd.DataFrame({"passes": range(len(errors)), "e": errors}) for errors in ([9, 1], [9, 5, 4], [9, 8, 7])]
+    assert protocol.over_seeds(runs).iloc[-1].to_dict() == {"passes": 2, "e": 4, "e_min": 1, "e_max": 7}
+
+
+@pytest.mark.parametrize("kind", [FISTA, PD3O])
+def test_every_method_gets_the_same_number_of_trials(kind, monkeypatch):
+    problem, trials = Problem(LeastSquares([[1], [1]], [0, 2])), []
+    trial = protocol.Contest._trial
+    monkeypatch.setattr(protocol.Contest, "_trial", lambda *args: trials.append(args) or trial(*args))
+    curve = protocol.Contest(problem.objective, 1.0, 100).tuned(kind, problem)
+    assert len(trials) == 12
+    # The step that solves this problem at once is β.
+    assert curve["gamma_factor"][0] * kind(problem).gamma == pytest.approx(problem.beta, rel=0.06)
