@@ -1,0 +1,47 @@
+title: SPDFP²O, executable
+author: the paper-repro contributors
+copyright: "2026"
+only_build_toc_files: true
+bibtex_bibfiles: [references.bib]
+execute:
+  execute_notebooks: force
+  timeout: 300
+  stderr_output: error
+sphinx:
+  recursive_update: true
+  config:
+    # The full list, because the default one includes sphinx_thebe, which links to a CDN.
+    extensions:
+      - myst_nb
+      - jupyter_book
+      - sphinx_external_toc
+      - sphinx_book_theme
+      - sphinx_comments
+      - sphinx_design
+      - sphinx_copybutton
+      - sphinx_togglebutton
+      - sphinxcontrib.bibtex
+      - sphinx_proof
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx-mathjax-offline
+    nb_execution_raise_on_error: true
+    nb_merge_streams: true
+    nb_render_markdown_format: myst
+    html_theme_options:
+      navbar_persistent: []
+    myst_heading_anchors: 2
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    autodoc_inherit_docstrings: false
+    add_module_names: false
+    napoleon_use_ivar: true
+    nitpick_ignore_regex: [["py:class", "numpy\\..*"]]
+    bibtex_reference_style: author_year
+    mathjax3_config:
+      tex:
+        macros:
+          prox: '\operatorname{prox}'
+          norm: ['\lVert #1 \rVert', 1]
+          ip: ['\langle #1 \rangle', 1]
+          half: 'x^{1/2}'

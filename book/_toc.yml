@@ -1,0 +1,35 @@
+format: jb-book
+root: index
+parts:
+  - caption: Start
+    chapters:
+      - file: start
+      - file: problem
+  - caption: The algorithms
+    chapters:
+      - file: pdfp2o
+      - file: spdfp2o
+      - file: random-blocks
+      - file: minibatch
+      - file: smspdfp2o
+      - file: distributed
+      - file: daspdfp2o
+  - caption: The theory
+    chapters:
+      - file: theory
+      - file: ledger
+      - file: errata
+  - caption: The experiments
+    chapters:
+      - file: experiments
+      - file: experiments-full
+  - caption: Using it
+    chapters:
+      - file: own-problem
+  - caption: Reference
+    chapters:
+      - file: api
+      - file: command-line
+      - file: limits
+      - file: architecture
+      - file: bibliography

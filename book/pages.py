@@ -1,0 +1,83 @@
+"""How the book's cells show things. What they show is computed by the package."""
+
+import html
+import io
+import os
+import re
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+from IPython.display import HTML, Image, Markdown, display
+
+from paper_repro.experiments import EXPERIMENTS, style
+
+COMMITTED = Path(__file__).parents[1] / "figures"
+
+
+def stored(name):
+    """A figure's table: from the run of `paper-repro reproduce` that is building the book, else the committed one."""
+    fresh = Path(os.environ.get("PAPER_REPRO_FIGURES", COMMITTED)) / f"{name}.csv"
+    return pd.read_csv(fresh if fresh.exists() else COMMITTED / f"{name}.csv")
+
+
+def picture(figure):
+    with matplotlib.rc_context(style.RC), io.BytesIO() as png:
+        figure.savefig(png, format="png")
+        display(Image(png.getvalue()))
+
+
+def show(name, experiment=None):
+    """Replot a stored table, with the caption that its numbers give."""
+    experiment = experiment or next(e for e in EXPERIMENTS if e.name == name.removesuffix("-full"))
+    table = stored(name)
+    picture(experiment.figure(table))
+    question, answer = html.escape(experiment.question), html.escape(experiment.answer(table))
+    display(HTML(f'<p style="font-size: 0.9em"><b>{question}</b> {answer}</p>'))
+
+
+def plot(results):
+    """The error of some results by passes, given as {label: result}."""
+    with matplotlib.rc_context(style.RC):
+        figure, ((axes,),) = style.panels(1, 1, 2.2)
+        colours = (style.BLUE, style.RED, style.GREEN, style.ORANGE)
+        for (label, result), colour, dashes in zip(results.items(), colours, ("-", "--", "-.", ":"), strict=False):
+            axes.semilogy(result.history["passes"], result.history["error"], color=colour, ls=dashes, label=label)
+        axes.set(xlabel=style.PASSES, ylabel="relative error")
+        style.legend(figure)
+    picture(figure)
+
+
+def _plain(text):
+    return re.sub(r"([\\`*_\[\]<>|$])", r"\\\1", str(text))
+
+
+def table(rows):
+    """A list of dicts as a table."""
+    lines = [list(rows[0]), *([_plain(cell) for cell in row.values()] for row in rows)]
+    lines.insert(1, ["---"] * len(lines[0]))
+    display(Markdown("\n".join(f"| {' | '.join(line)} |" for line in lines)))
+
+
+def _evidence(check, outcome):
+    if outcome.status != "passed":
+        raise RuntimeError(f"{check.name} {outcome.status}: {outcome.detail}")
+    assumes = f" *Assumes:* {_plain(check.assumes)}." if check.assumes else ""
+    return f"**Passed** `{check.name}` ({check.strength}). {_plain(check.shows)}{assumes} *Found:* {_plain(outcome.detail)}."
+
+
+def run(*checks):
+    """Run checks now. One that does not pass stops the build."""
+    body = "\n\n".join(_evidence(check, check.run()) for check in checks)
+    display(Markdown(f"```{{admonition}} Executed\n:class: tip\n\n{body}\n```"))
+
+
+def ledger(claims, outcomes):
+    for claim in claims:
+        parts = [f"**Statement.** {_plain(claim.statement)}"]
+        for e in claim.errata:
+            parts.append(f"**{_plain(e.where)}** prints: {_plain(e.printed)}. Corrected: {_plain(e.corrected)}.")
+        parts += [f"**Argument.** {_plain(claim.argument)}"] if claim.argument else []
+        parts += [f"- {_evidence(check, outcomes[check])}" for check in claim.checks]
+        body = "\n\n".join(parts)
+        display(Markdown(f"```{{dropdown}} `{claim.id}` {_plain(claim.title)}: {claim.verdict}\n{body}\n```"))
