@@ -1,5 +1,6 @@
 """Writing a file so that a failure never damages the one that is there."""
 
+import glob
 import os
 import shutil
 from collections.abc import Iterator
@@ -18,6 +19,12 @@ def check_writable(path: Path) -> None:
         raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")
     if not os.access(path if path.is_char_device() else path.parent, os.W_OK):
         raise InputError(f"cannot write {path}: permission denied")
+
+
+def remove_partials(path: Path) -> None:
+    """Delete what killed writers of this file left behind."""
+    for partial in path.resolve().parent.glob(f".{glob.escape(path.resolve().name)}.*.partial"):
+        partial.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -20,6 +20,12 @@ def feature_scale(curvatures: Array) -> Array:
     return np.where(used, curvatures, np.median(curvatures[used]) if used.any() else 1.0) ** -0.5
 
 
+def even_scale(curvatures: Array) -> Array:
+    """The change of variables that gives all features the typical curvature."""
+    scale = feature_scale(curvatures)
+    return scale / np.median(scale)
+
+
 class Yardstick:
     """Measures forces (gradients, subgradients) and lengths with each feature in the units of its curvature.
 
@@ -27,10 +33,8 @@ class Yardstick:
     thousandth of ∇f(0) stands in for them.
     """
 
-    def __init__(self, f: Smooth, size: int) -> None:
-        curvatures = f.curvatures()
-        self.scale = feature_scale(np.full(size, f.lipschitz) if curvatures is None else curvatures)
-        at_origin = f.gradient(np.zeros(size))
+    def __init__(self, curvatures: Array, at_origin: Array) -> None:
+        self.scale = feature_scale(curvatures)
         if not np.isfinite(at_origin).all():
             raise InputError("the gradient of f holds NaN or infinity at 0; f must be smooth everywhere")
         self.floor = 1e-3 * float(norm(self.scale * at_origin))
@@ -48,6 +52,14 @@ class Yardstick:
         size = max(self.floor, *(float(norm(self.scale * force)) for force in balanced))
         rounding = _ROUNDING * (float(norm(x / self.scale)) + 1e3 * self.floor)
         return relative(float(norm(self.scale * excess)), size, rounding)
+
+    def balance(self, f: Smooth, g: Proximable, x: Array, p: Array) -> Array:
+        """One term's share of Σ_n ∇f_n(x) + p_n = 0, p_n ∈ ∂g_n(x). Add up the shares, and ask for ``imbalance``."""
+        return np.array([f.gradient(x), p, np.abs(p), np.abs(self.mismatch(g, x, p))])
+
+    def imbalance(self, balance: Array, x: Array) -> float:
+        gradient, pull, pull_size, mismatch = balance
+        return self.force(np.abs(gradient + pull) + mismatch, x, gradient, pull_size)
 
     def length(self, excess: Array, x: Array) -> float:
         return relative(float(norm(excess / self.scale)), max(float(norm(x / self.scale)), self.floor))

@@ -1,20 +1,23 @@
-"""``solve``: the one loop, which owns stopping, history and progress for every method."""
+"""``solve``: the one loop, which owns stopping, history, progress and checkpoints for every method."""
 
 import math
 import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ._checkpoint import Checkpoint
 from ._checks import Array, count, number
 from ._progress import progress_bar
 from .algorithms.base import Certificate, Method, Report
 from .errors import ConvergenceWarning, InputError
 
 _HISTORY = ("passes", "objective", "error", "seconds")
+_LONGEST_UNTESTED = 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,41 +62,54 @@ def solve(
     *,
     certificate: Certificate | None = None,
     check_every: int | None = None,
+    checkpoint: str | Path | Checkpoint | None = None,
+    resume: bool = False,
 ) -> Result:
     """Run a method until its relative error is at most ``tol``.
 
-    The error is the violation of the optimality conditions at the reported point, relative to the terms
-    that should balance there. It does not look at how far the last step moved. A run that ends in any other
-    way warns, unless the callback ended it; Ctrl-C returns the result so far.
+    The error is the violation of the optimality conditions at the reported point, relative to the terms that should
+    balance there. It does not look at how far the last step moved. A run that ends in any other way warns, unless
+    the callback ended it; Ctrl-C returns the result so far.
 
     Args:
         method: An algorithm or a baseline, holding its problem.
         x0: The starting point; by default 0.
         tol: The relative tolerance.
-        max_passes: The most work to do.
+        max_passes: The most work to do, including that before a resumed checkpoint.
         seed: Seeds the random methods.
         callback: Called with the state after each pass; return True to stop.
         progress: Show a bar on stderr once the run has lasted half a second.
-        certificate: Maps x and the multiplier of h(Dx) to (objective, duality gap); the error is then the relative gap.
-        check_every: Passes between stopping tests; by default a tenth of those done so far.
+        certificate: Maps x and the multiplier of h(Dx) to (objective, duality gap). The error is then the relative gap.
+        check_every: Passes between stopping tests; by default a tenth of those done so far, and at most 250.
+        checkpoint: A file to save the run to at each test. It must not exist, unless ``resume`` is set.
+        resume: Carry on from that file, exactly as the saved run would have.
     """
     if not isinstance(method, Method):
         raise InputError(f"solve takes a method such as SPDFP2O(problem), got {type(method).__name__}")
-    tol, max_passes = number(tol, "tol", zero=True), count(max_passes, "max_passes", 0)
+    if resume and checkpoint is None:
+        raise InputError("resume needs a checkpoint to resume from")
+    tol, max_passes, seed = number(tol, "tol", zero=True), count(max_passes, "max_passes", 0), count(seed, "seed", 0)
     check_every = None if check_every is None else count(check_every, "check_every")
-    run = _Run(method, method.start(x0), np.random.default_rng(count(seed, "seed", 0)), certificate)
-    name, status = type(method).__name__, None
-    with progress_bar(name, tol, max_passes, show=progress) as show, np.errstate(over="ignore", invalid="ignore"):
+    status = None
+    with (
+        method.session(),
+        progress_bar(method.name, tol, max_passes, show=progress) as show,
+        np.errstate(over="ignore", invalid="ignore"),
+    ):
+        run = _Run(method, method.start(x0), seed, certificate)
+        if checkpoint is not None:
+            run.attach(checkpoint if isinstance(checkpoint, Checkpoint) else Checkpoint(checkpoint), resume)
         try:
             while status is None:
                 if run.passes >= min(run.next_check, max_passes):
                     show(run.passes, run.check().error)
-                    run.next_check = run.passes + (check_every or max(1, run.passes // 10))
+                    run.save()
+                    run.next_check = run.passes + (check_every or min(max(1, run.passes // 10), _LONGEST_UNTESTED))
                     if run.report.error <= tol:
                         status = "converged"
                     elif run.passes >= max_passes:
                         status = "max_passes"
-                if status is None and not run.advance():
+                if status is None and not run.advance(min(run.next_check, max_passes)):
                     status = "diverged"
                 if status is None and callback is not None and callback(run.state):
                     status = "stopped"
@@ -101,7 +117,7 @@ def solve(
             status = "interrupted"
         result = run.result(status)
     if status not in ("converged", "stopped"):
-        warnings.warn(_explain(name, result, tol), ConvergenceWarning, stacklevel=2)
+        warnings.warn(_explain(method.name, result, tol), ConvergenceWarning, stacklevel=2)
     return result
 
 
@@ -109,29 +125,47 @@ class _Run:
     """A run in progress."""
 
     report: Report
+    _SAVED = ("passes", "next_check", "rows", "first_size", "record", "records")
 
-    def __init__(
-        self, method: Method[Any], state: Any, rng: np.random.Generator, certificate: Certificate | None
-    ) -> None:
-        self.method, self.state, self.rng, self.certificate = method, state, rng, certificate
+    def __init__(self, method: Method[Any], state: Any, seed: int, certificate: Certificate | None) -> None:
+        self.method, self.state, self.seed, self.certificate = method, state, seed, certificate
+        self.rng = np.random.default_rng(seed)
         self.passes = self.next_check = 0.0
         self.rows: list[tuple[float, ...]] = []
+        self.first_size = self.record = float(np.abs(state.x).max())
+        self.records = 0
         self._checked = None
         self._began = time.perf_counter()
-        self._first_size = self._record = float(np.abs(state.x).max())
-        self._records = 0
+        self._checkpoint: Checkpoint | None = None
 
-    def advance(self) -> bool:
-        """One pass; False if it diverged, which leaves the last finite state in place."""
-        state, passes = self.method.advance(self.state, self.rng)
+    def attach(self, checkpoint: Checkpoint, resume: bool) -> None:
+        self._checkpoint, self._settings = checkpoint, self.method.settings() | {"seed": self.seed}
+        if not resume:
+            self.method.once(checkpoint.claim)
+            return
+        progress, arrays = self.method.once(lambda: checkpoint.load(self._settings))
+        self.state, self.rng.bit_generator.state = self.method.unpack(arrays), progress["rng"]
+        for name in self._SAVED:
+            setattr(self, name, progress[name])
+        self._began -= self.rows.pop()[-1]  # that test is about to be repeated
+
+    def save(self) -> None:
+        if (checkpoint := self._checkpoint) is not None:
+            progress = {name: getattr(self, name) for name in self._SAVED} | {"rng": self.rng.bit_generator.state}
+            arrays = self.method.pack(self.state)
+            self.method.once(lambda: checkpoint.save(self._settings, progress, arrays))
+
+    def advance(self, until: float) -> bool:
+        """Work towards that many passes; False if it diverged, which leaves the last finite state in place."""
+        state, passes = self.method.advance_within(self.state, self.rng, until - self.passes)
         size = float(np.abs(state.x).max())
         if not math.isfinite(size):
             return False
         self.state, self.passes = state, round(self.passes + passes, 9)
         # Counting tenfold records needs no unit. Convergent runs grow polynomially at worst, and set few.
-        if size > 10 * self._record:
-            self._record, self._records = size, self._records + 1
-        return self._records < 15
+        if size > 10 * self.record:
+            self.record, self.records = size, self.records + 1
+        return self.records < 15
 
     def check(self) -> Report:
         if self._checked is not self.state:
@@ -143,14 +177,14 @@ class _Run:
     def _near_origin(self, report: Report) -> Report:
         """If 0 is a solution nothing sets a scale but the start, so the distance to 0 is the error."""
         size, problem = float(np.abs(self.state.x).max()), self.method.problem
-        shrunk = size < min(report.error, 1e-3) * self._first_size
+        shrunk = size < min(report.error, 1e-3) * self.first_size
         if (
             shrunk
             and self.certificate is None
             and problem is not None
             and problem.residual(np.zeros(problem.size)) == 0
         ):
-            return report._replace(error=size / self._first_size)
+            return report._replace(error=size / self.first_size)
         return report
 
     def result(self, status: str) -> Result:

@@ -2,17 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, Self
 
 import numpy as np
 from numpy.linalg import norm
 
 from ._checks import Array, common_size, floats, vector
-from ._optimality import Yardstick, feature_scale, relative
+from ._optimality import Yardstick, even_scale, relative
 from .errors import InputError
 from .functions import Consensus, LogisticLoss, Proximable, Scaled, SeparableSum, Smooth, Zero
 from .functions.base import require, same
+from .functions.probe import probe_point, probe_proximable, probe_smooth
 from .functions.rules import RescaledProximable, RescaledSmooth, SmoothSum
 from .operators import EdgeOperator, Identity, Operator, Stack, as_operator
 
@@ -45,6 +46,10 @@ class Composite(ABC):
     def residual(self, x: Array, p: Any = None) -> float:
         """The relative violation of the optimality conditions by x and the multipliers p (default 0)."""
 
+    @abstractmethod
+    def fingerprint(self) -> dict[str, Any]:
+        """Numbers that tell this problem from another, under the names of its parts."""
+
     def objective(self, x: Any) -> float:
         """The objective at x; infinite outside the constraints."""
         x = vector(x, "x", self.size)
@@ -61,8 +66,7 @@ class Composite(ABC):
             curvatures = self.f.curvatures()
             if curvatures is None:
                 raise InputError("automatic per-feature steps need f to hold a matrix; give the scale yourself")
-            scale = feature_scale(curvatures)
-            scale /= np.median(scale)
+            scale = even_scale(curvatures)
         scale = vector(scale, "scale", self.size)
         if scale.min() <= 0:
             raise InputError(f"scale must be > 0 in every entry, got {scale.min():g}")
@@ -96,14 +100,16 @@ class Composite(ABC):
 
     @cached_property
     def yardstick(self) -> Yardstick:
-        return Yardstick(self.f, self.size)
+        curvatures = self.f.curvatures()
+        even = np.full(self.size, self.f.lipschitz) if curvatures is None else curvatures
+        return Yardstick(even, self.f.gradient(np.zeros(self.size)))
 
 
-def _reciprocal(lipschitz: float) -> float:
+def reciprocal(lipschitz: float) -> float:
     return 1 / lipschitz if lipschitz else np.inf
 
 
-def _size(sizes: dict[str, int | None]) -> int:
+def known_size(sizes: dict[str, int | None]) -> int:
     size = common_size(sizes)
     if size is None:
         raise InputError("no term tells the length of x; give SmoothFunction its size")
@@ -126,15 +132,15 @@ class Problem(Composite):
         self.h: Proximable = Zero() if h is None else require(h, Proximable, "h")
         sizes = {"f": f.size, "g": self.g.size}
         if D is None:
-            self.size = _size(sizes | {"h": self.h.size})
+            self.size = known_size(sizes | {"h": self.h.size})
             D = Identity(self.size) if self.has_h else np.zeros((0, self.size))
         self.D: Operator = as_operator(D)
-        self.size = _size(sizes | {"the input of D": self.D.shape[1]})
+        self.size = known_size(sizes | {"the input of D": self.D.shape[1]})
         common_size({"the output of D": self.D.shape[0], "h": self.h.size})
 
     @property
     def beta(self) -> float:
-        return _reciprocal(self.f.lipschitz)
+        return reciprocal(self.f.lipschitz)
 
     def stacked(self) -> "Problem":
         """Problem (3.2): g folded into h, with D̃ = (D, I)ᵀ."""
@@ -164,6 +170,15 @@ class Problem(Composite):
         excess = float(norm(Dx - self.h.prox(Dx + step * p, step)))
         return max(error, relative(excess, reach * max(float(norm(x)), unit * ruler.floor)))
 
+    def fingerprint(self) -> dict[str, Any]:
+        return {
+            "size": self.size,
+            "data in f": probe_smooth(self.f, self.size),
+            "g": probe_proximable(self.g, self.size),
+            "D": [self.D.shape[0], float(norm(self.D @ probe_point(self.size)))],
+            "h": probe_proximable(self.h, self.D.shape[0]),
+        }
+
 
 class FiniteSum(Composite):
     """Minimise Σ_n f_n(x) + g_n(x), problem (4.1): one pair of functions for each batch or agent.
@@ -181,7 +196,7 @@ class FiniteSum(Composite):
         ]
         if len(self.fs) != len(self.gs) or not self.fs:
             raise InputError(f"got {len(self.fs)} fs and {len(self.gs)} gs; give one of each for every batch")
-        self.size = _size(
+        self.size = known_size(
             {f"fs[{n}]": f.size for n, f in enumerate(self.fs)} | {f"gs[{n}]": g.size for n, g in enumerate(self.gs)}
         )
         _check_labels(self.fs)
@@ -193,7 +208,7 @@ class FiniteSum(Composite):
 
     @property
     def beta(self) -> float:
-        return _reciprocal(max(f.lipschitz for f in self.fs))
+        return reciprocal(max(f.lipschitz for f in self.fs))
 
     def lifted(self, graph: Any = None) -> Problem:
         """One copy of x for each batch, tied by consensus: (4.3), or with a graph (5.2)."""
@@ -242,9 +257,12 @@ class FiniteSum(Composite):
     def residual(self, x: Array, p: Any = None) -> float:
         """The relative violation of Σ_n ∇f_n(x) + p_n = 0 and p_n ∈ ∂g_n(x)."""
         p = np.zeros((len(self), self.size)) if p is None else p
-        ruler, gradient, pull = self.yardstick, self.f.gradient(x), p.sum(axis=0)
-        mismatch = sum(np.abs(ruler.mismatch(g, x, p_n)) for g, p_n in zip(self.gs, p, strict=True))
-        return ruler.force(np.abs(gradient + pull) + mismatch, x, gradient, np.abs(p).sum(axis=0))
+        shares = (self.yardstick.balance(f, g, x, p_n) for f, g, p_n in zip(self.fs, self.gs, p, strict=True))
+        return self.yardstick.imbalance(reduce(np.add, shares), x)
+
+    def fingerprint(self) -> dict[str, Any]:
+        fs, gs = [probe_smooth(f, self.size) for f in self.fs], [probe_proximable(g, self.size) for g in self.gs]
+        return {"size": self.size, "number of blocks": len(self), "data in f": fs, "g": gs}
 
 
 def _check_labels(fs: list[Smooth]) -> None:

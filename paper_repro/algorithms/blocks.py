@@ -92,3 +92,9 @@ class BlockMethod(ConsensusMethod[BlockState], HasSteps):
 
     def subgradients(self, state: BlockState) -> tuple[Array, float]:
         return self.lam / self.gamma * state.y, self.gamma / self.lam
+
+    def pack(self, state: BlockState) -> dict[str, Any]:
+        return {"v": state.v, "y": state.y, "x": state.x}
+
+    def unpack(self, arrays: dict[str, Array]) -> BlockState:
+        return self.state(**arrays)

@@ -31,7 +31,7 @@ class NetworkMethod(BlockMethod):
     ) -> None:
         self.problem = of_type(batches, FiniteSum, self)
         self.D = D = batches.edge_operator(graph)
-        self.n_duals = len(D.ends)
+        self.n_duals, self.graph = len(D.ends), D.neighbours
         self.steps = Steps.choose(batches.beta, D.squared_norm + 1, gamma, lam, relaxation, check_steps)
         slot = {(n, m): i for n, others in enumerate(D.neighbours) for i, m in enumerate(others)}
         self._links = [[(m, slot[m, n]) for m in others] for n, others in enumerate(D.neighbours)]

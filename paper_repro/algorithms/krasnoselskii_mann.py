@@ -10,6 +10,7 @@ from numpy.linalg import norm
 from .._checks import Array, count, number, vector
 from .._optimality import relative
 from ..errors import InputError
+from ..functions.probe import probe_point
 from .activation import Activation, Randomized, Schedule
 from .base import Certificate, Method, Report, bounded
 
@@ -85,6 +86,14 @@ class RandomizedKM(Randomized[State], Method[State]):
             for j in active:
                 x[self.blocks[j]] += move[self.blocks[j]]
         return State(x, state.k + len(schedule), state.first_move)
+
+    def settings(self) -> dict[str, Any]:
+        probe = np.abs(self._move(probe_point(self.size))).sum()
+        return super().settings() | {
+            "operator": [probe],
+            "blocks": [b.tolist() for b in self.blocks],
+            "relaxation": self.beta(0),
+        }
 
     def point(self, state: State) -> Array:
         return state.x

@@ -89,6 +89,7 @@ class DAPD(_AdmmPlus):
     ) -> None:
         super().__init__(batches, gamma, lam, **options)
         D = batches.edge_operator(graph)
+        self.graph = D.neighbours
         row = {end: i for i, end in enumerate(D.ends)}
         self.n_duals, self.t = len(row), self.gamma * min(map(len, D.neighbours))
         self._wiring = [

@@ -30,6 +30,7 @@ class _Gossip(Deterministic[State], ConsensusMethod[State]):
     def __init__(self, batches: FiniteSum, graph: Any, gamma: float | None = None, *, check_steps: bool = True) -> None:
         self.problem = of_type(batches, FiniteSum, self)
         D = batches.edge_operator(graph)
+        self.graph = D.neighbours
         self.W = np.zeros((len(batches), len(batches)))
         for n, m in D.ends:
             self.W[n, m] = 1 / (1 + max(len(D.neighbours[n]), len(D.neighbours[m])))

@@ -1,0 +1,64 @@
+"""Checkpoint files: a NumPy archive of plain arrays and one JSON header. Nothing is pickled."""
+
+import json
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ._checks import Array
+from ._files import atomic_write, check_writable, remove_partials
+from .errors import InputError
+
+FORMAT, VERSION = "paper-repro checkpoint", 1
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """Where a run is saved. ``settings`` adds named JSON values that a resumed run must share."""
+
+    path: str | Path
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def claim(self) -> None:
+        """Make sure that a new run can be saved here without destroying an old one."""
+        check_writable(Path(self.path))
+        if Path(self.path).exists():
+            raise InputError(f"{self.path} already exists; resume from it, delete it, or choose another checkpoint")
+
+    def save(self, settings: dict[str, Any], progress: dict[str, Any], arrays: dict[str, Any]) -> None:
+        header = {"format": FORMAT, "version": VERSION, "settings": self.settings | settings, "progress": progress}
+        with atomic_write(Path(self.path)) as stream:
+            np.savez(stream, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+
+    def load(self, settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Array]]:
+        """The saved progress and arrays, if they come from a run with these settings."""
+        try:
+            with open(self.path, "rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
+                arrays = dict(archive)
+            header = json.loads(arrays.pop("header").tobytes())
+            kind, version = header["format"], header["version"]
+        except OSError as error:
+            raise InputError(f"cannot resume from {self.path}: {error.strerror or error}") from None
+        except (ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile):
+            raise InputError(f"{self.path} is damaged, or is not a checkpoint") from None
+        if (kind, version) != (FORMAT, VERSION):
+            raise InputError(f"{self.path} has format version {version}; this release reads version {VERSION}")
+        for name, value in json.loads(json.dumps(self.settings | settings)).items():
+            saved = header["settings"].get(name)
+            if not _agree(saved, value):
+                values = "" if isinstance(value, list) else f" ({saved} there, {value} here)"
+                raise InputError(f"cannot resume from {self.path}: it comes from a run with different {name}{values}")
+        remove_partials(Path(self.path))
+        return header["progress"], arrays
+
+
+def _agree(a: Any, b: Any) -> bool:
+    """Equal, up to the rounding that another machine may bring."""
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(_agree, a, b))
+    if isinstance(a, float) and isinstance(b, float):
+        return bool(np.isclose(a, b, rtol=1e-11, atol=0, equal_nan=True))
+    return bool(a == b)
