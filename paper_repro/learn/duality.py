@@ -15,21 +15,24 @@ from scipy.special import entr, expit
 
 from .._checks import Array
 from ..functions.smooth import softplus
+from ..network.transport import Sums
 
 if TYPE_CHECKING:
     from .logistic import LogisticProblem
 
 
-def duality_gap(problem: "LogisticProblem", x: Array, p: Array | None) -> tuple[float, float]:
-    """The objective at x, and a bound on its excess over the minimum."""
+def duality_gap(problem: "LogisticProblem", x: Array, p: Array | None) -> Sums[tuple[float, float]]:
+    """The objective at x, and a bound on its excess over the minimum. The rows may be spread over agents."""
     c, y, margins = problem.weights, problem.y, problem.margins(x)
-    objective = float(c @ softplus(-margins)) + problem.regulariser(x)
     theta = expit(-margins)
+    loss, *mass = yield np.array([c @ softplus(-margins), *np.bincount(y > 0, c * theta, 2)])
     if problem.intercept:
-        theta *= class_balance(np.bincount(y > 0, c * theta, 2))[(y > 0).astype(int)]
-    shrink, conjugate = feasible_share(problem, problem.A.T @ (c * y * theta), p)
+        theta *= class_balance(np.array(mass))[(y > 0).astype(int)]
+    shrink, conjugate = feasible_share(problem, (yield problem.A.T @ (c * y * theta)), p)
     theta *= shrink
-    return objective, max(objective - float(c @ (entr(theta) + entr(1 - theta))) + conjugate, 0.0)
+    (entropy,) = yield np.array([c @ (entr(theta) + entr(1 - theta))])
+    objective = float(loss) + problem.regulariser(x)
+    return objective, max(objective - float(entropy) + conjugate, 0.0)
 
 
 def class_balance(mass: Array) -> Array:

@@ -11,6 +11,7 @@ from .._linear import as_matrix
 from ..errors import InputError
 from ..functions import L1, Box, LogisticLoss, Proximable
 from ..functions.smooth import label_signs
+from ..network.transport import alone
 from ..problem import FiniteSum, Problem
 from .duality import duality_gap
 
@@ -18,6 +19,18 @@ from .duality import duality_gap
 def tau_max(A: Any, y: Array) -> float:
     """‖Aᵀy‖∞/(2m), for y in ±1: from this τ on, the solution of (6.1) is 0."""
     return float(np.abs(A.T @ y).max() / (2 * len(y)))
+
+
+def deal(rows: Array, n_batches: int, seed: int) -> Array:
+    """The batch of each row number. Every run of N rows is dealt round, starting at a random batch.
+
+    The start is a hash (SplitMix64's) of the run's number, so a rank can pick its rows from a stream unaided.
+    """
+    key = np.random.SeedSequence(count(seed, "seed", 0)).generate_state(1, np.uint64)
+    z = (rows // n_batches).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + key
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        z = (z ^ (z >> np.uint64(shift))) * np.uint64(factor)
+    return (rows + (z % np.uint64(n_batches)).astype(np.int64)) % n_batches
 
 
 class BoundedL1(Proximable):
@@ -52,6 +65,7 @@ class LogisticProblem:
         mu: The weight of the second penalty.
         D: A matrix with a column for each feature; by default, differences of neighbouring features.
         bounds: (lower, upper), each a number, a vector or None.
+        part_of: If these rows are one agent's share, how many rows there are in all.
     """
 
     def __init__(
@@ -65,6 +79,7 @@ class LogisticProblem:
         mu: float = 0.0,
         D: Any = None,
         bounds: Any = None,
+        part_of: int | None = None,
     ) -> None:
         self.A = as_matrix(A, "A")
         self.rows, self.n_features = self.A.shape
@@ -72,8 +87,8 @@ class LogisticProblem:
             raise InputError(
                 f"the data has {self.rows} rows and {self.n_features} features; it needs at least one of each"
             )
-        self.y = label_signs(y, self.rows)[0]
-        self.weights = np.full(self.rows, 1 / self.rows) if weights is None else self._normalised(weights)
+        self.y = label_signs(y, self.rows, part=part_of is not None)[0]
+        self.weights = np.full(self.rows, 1 / (part_of or self.rows)) if weights is None else self._normalised(weights)
         self.intercept = bool(intercept)
         self.size = self.n_features + self.intercept
         self.penalty = self._per_feature(tau, "tau", 0.0)
@@ -120,7 +135,7 @@ class LogisticProblem:
 
     def certificate(self, x: Array, p: Array | None = None) -> tuple[float, float]:
         """The objective at x, and the duality gap. ``p`` estimates the multiplier of μ‖Dx‖₁."""
-        return duality_gap(self, x, p)
+        return alone(duality_gap(self, x, p))
 
     def loss(self, rows: Any = None) -> LogisticLoss:
         """The share of the loss that these rows (default all) contribute."""
@@ -141,13 +156,18 @@ class LogisticProblem:
         """The form (1.1)."""
         return Problem(self.loss(), self.g(), None if self.D is None else L1(self.mu), self.D)
 
-    def batches(self, n_batches: int, seed: int = 0, order: Array | None = None) -> FiniteSum:
-        """The form (6.3). The rows are dealt at random, or cut in the given ``order``."""
+    def shares(self, n_batches: int, seed: int = 0, order: Array | None = None) -> list[Array]:
+        """Each batch's rows: dealt at random, or cut from the given ``order``."""
         if self.D is not None:
             raise InputError("Algorithms 2 to 5 have no term h(Dx); with mu > 0 use spdfp2o, pdfp2o or newton")
         if count(n_batches, "the number of batches") > self.rows:
             raise InputError(f"{n_batches} batches is more than the {self.rows} rows; allowed: 1 to {self.rows}")
-        order = np.random.default_rng(seed).permutation(self.rows) if order is None else order
-        return FiniteSum(
-            [self.loss(np.sort(rows)) for rows in np.array_split(order, n_batches)], [self.g(n_batches)] * n_batches
-        )
+        if order is not None:
+            return np.array_split(order, n_batches)
+        owner = deal(np.arange(self.rows), n_batches, seed)
+        return np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1])
+
+    def batches(self, n_batches: int, seed: int = 0, order: Array | None = None) -> FiniteSum:
+        """The form (6.3), with the rows split by ``shares``."""
+        fs = [self.loss(rows) for rows in self.shares(n_batches, seed, order)]
+        return FiniteSum(fs, [self.g(n_batches)] * n_batches)

@@ -1,16 +1,24 @@
 """Solve a logistic problem with an algorithm chosen by name."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from .._checks import choice
+from .._optimality import even_scale
 from ..algorithms import DASPDFP2O, PDFP2O, SMSPDFP2O, SPDFP2O, DistributedSPDFP2O, Method, MinibatchSPDFP2O
 from ..driver import Result, solve
-from ..network import named_graph
+from ..functions.rules import RescaledProximable, RescaledSmooth
+from ..network import Network, named_graph
+from ..network.transport import Transport
+from .duality import duality_gap
 from .logistic import LogisticProblem
 
 WHOLE: dict[str, Any] = {"pdfp2o": PDFP2O, "spdfp2o": SPDFP2O}
 BATCHED: dict[str, Any] = {"minibatch": MinibatchSPDFP2O, "smspdfp2o": SMSPDFP2O}
 NETWORKED: dict[str, Any] = {"distributed": DistributedSPDFP2O, "daspdfp2o": DASPDFP2O}
+DEFAULT_BATCHES = 10
 ALGORITHMS = (*WHOLE, *BATCHED, *NETWORKED)
 
 
@@ -22,11 +30,32 @@ def build_method(
         return WHOLE[algorithm](problem.problem.rescaled())
     named = isinstance(graph, str)
     if n_batches is None:
-        n_batches = min(10, problem.rows) if named or algorithm in BATCHED else len(graph)
+        n_batches = min(DEFAULT_BATCHES, problem.rows) if named or algorithm in BATCHED else len(graph)
     batches = problem.batches(n_batches, seed).rescaled()
     if algorithm in BATCHED:
         return BATCHED[algorithm](batches)
     return NETWORKED[algorithm](batches, named_graph(graph, n_batches, seed) if named else graph)
+
+
+def build_agents(
+    transport: Transport, shares: Sequence[LogisticProblem], algorithm: str, graph: Any, mode: str
+) -> Network:
+    """The same, for agents that each hold their own share of the rows. ``shares`` are those in this process."""
+    losses = [share.loss() for share in shares]
+    curvatures = transport.gather([loss.curvatures() for loss in losses])
+    scale = transport.together(lambda: even_scale(np.sum(np.array(curvatures), axis=0)))
+    g = RescaledProximable(shares[0].g(transport.size), scale)
+    own = dict(zip(transport.local, shares, strict=True))
+    return Network(
+        transport,
+        [(RescaledSmooth(loss, scale), g) for loss in losses],
+        graph,
+        algorithm=algorithm,
+        mode=mode,
+        same_g=True,
+        certificate=lambda n, x: duality_gap(own[n], x, None),
+        scale=scale,
+    )
 
 
 def fit(

@@ -1,0 +1,233 @@
+"""Agents on a transport, as a method that ``solve`` can drive."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import ceil
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._checks import Array, choice, vector
+from .._optimality import Yardstick
+from ..algorithms.activation import Activation
+from ..algorithms.base import Certificate, Method, Report, Steps
+from ..algorithms.blocks import Block
+from ..errors import InputError
+from ..functions import Proximable, Smooth
+from ..functions.probe import probe_proximable, probe_smooth
+from ..operators import EdgeOperator
+from ..problem import known_size, reciprocal
+from .agent import Agent
+from .survey import SharedCertificate, shared_yardstick, survey
+from .transport import Program, Transport
+
+T = TypeVar("T")
+NAMES = {"minibatch": "MinibatchSPDFP2O", "distributed": "DistributedSPDFP2O", "daspdfp2o": "DASPDFP2O"}
+MODES = ("replay", "free")
+
+
+def wiring(algorithm: str, mode: str, graph: Any, N: int) -> list[list[int]]:
+    """Each agent's neighbours, if these choices fit together."""
+    choice(algorithm, "algorithm for a network", NAMES)
+    if choice(mode, "mode", MODES) == "free" and algorithm != "daspdfp2o":
+        raise InputError(f"only daspdfp2o can run free; {algorithm} works in rounds")
+    neighbours = [[] for _ in range(N)] if algorithm == "minibatch" else EdgeOperator(graph).neighbours
+    if len(neighbours) != N:
+        raise InputError(
+            f"the graph has {len(neighbours)} nodes, but there are {N} agents (over MPI, one for each rank)"
+        )
+    return neighbours
+
+
+def _require_one(plans: list[Any]) -> None:
+    if any(plan != plans[0] for plan in plans):
+        raise InputError("the ranks were given different graphs, algorithms or steps; all must get the same")
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkState:
+    """What all agents agreed on at the last test, and the blocks of the agents in this process."""
+
+    report: Report
+    blocks: Sequence[Block]
+
+    @property
+    def x(self) -> Array:
+        return self.report.x
+
+
+class Network(Method[NetworkState]):
+    """Algorithm 2, 4 or 5, run by agents that share nothing but messages. Build it with ``simulate`` or ``over_mpi``.
+
+    The agents run from one stopping test to the next by themselves, so a callback is called once for each test.
+    Every process sees the same report, and so takes the same decisions.
+
+    Args:
+        transport: Where the agents run.
+        terms: The pair (f_n, g_n) of each agent in this process.
+        graph: A networkx graph; Algorithm 2 needs none.
+        algorithm: ``"minibatch"``, ``"distributed"`` or ``"daspdfp2o"``.
+        mode: For Algorithm 5. In ``"replay"`` the order of moves comes from the seed, and the iterates are those of
+            ``DASPDFP2O``. In ``"free"`` no agent waits; that is observed to converge, not proved.
+        same_g: Say True if all g_n are equal, to get a feasible prox point as ``result.x``.
+        probabilities: Each agent's chance to move, in replay mode.
+        gamma: As for ``SPDFP2O``, like ``lam``, ``relaxation`` and ``check_steps``.
+        certificate: Used by ``paper_repro.learn``, for a duality gap computed from sums.
+        scale: Used by ``paper_repro.learn``, when the terms are functions of x / scale.
+    """
+
+    problem = None
+    size: int
+    steps: Steps
+    activation: Activation
+
+    def __init__(
+        self,
+        transport: Transport,
+        terms: Sequence[tuple[Smooth, Proximable]],
+        graph: Any = None,
+        *,
+        algorithm: str = "daspdfp2o",
+        mode: str = "replay",
+        same_g: bool = False,
+        probabilities: Any = None,
+        gamma: float | None = None,
+        lam: float | None = None,
+        relaxation: float | None = None,
+        check_steps: bool = True,
+        certificate: SharedCertificate | None = None,
+        scale: Array | None = None,
+    ) -> None:
+        self.transport, self.algorithm, self.mode, self.same_g = transport, algorithm, mode, same_g
+        self.certificate, self.scale = certificate, 1.0 if scale is None else scale
+        self.neighbours = transport.together(lambda: wiring(algorithm, mode, graph, transport.size))
+        facts = transport.gather(transport.together(lambda: [(f.lipschitz, f.size or g.size) for f, g in terms]))
+
+        def choose() -> None:
+            if probabilities is not None and (algorithm, mode) != ("daspdfp2o", "replay"):
+                raise InputError("probabilities apply only to daspdfp2o in replay mode")
+            self.size = known_size({f"agent {n}'s x": size for n, (_, size) in enumerate(facts)})
+            beta, degree = reciprocal(max(L for L, _ in facts)), max(1, *map(len, self.neighbours))
+            self.steps = Steps.choose(beta, degree + 1, gamma, lam, relaxation, check_steps)
+            self.activation = Activation(transport.size, "agent", probabilities)
+
+        transport.together(choose)
+        plans = transport.gather([(self.neighbours, algorithm, mode, same_g, self.steps, self.activation.p.tolist())])
+        transport.together(lambda: _require_one(plans))
+        self.agents = [
+            Agent(n, f, g, self.steps, self.neighbours[n], transport)
+            for n, (f, g) in zip(transport.local, terms, strict=True)
+        ]
+
+    @property
+    def name(self) -> str:
+        return NAMES[self.algorithm]
+
+    @contextmanager
+    def session(self) -> Iterator[None]:
+        with self.transport.connect(self.neighbours, self.size):
+            self._judge: Yardstick | SharedCertificate = self.certificate or self._all(
+                lambda agent: self.transport.reduce(agent.n, shared_yardstick(agent.f, self.size))
+            )
+            yield
+
+    def _all(self, program: Callable[[Agent], Program[T]]) -> T:
+        """Run a program whose result is the same for every agent."""
+        return self.transport.run([program(agent) for agent in self.agents])[0]
+
+    def _survey(self, agent: Agent) -> Program[Report]:
+        return self.transport.reduce(agent.n, survey(agent, self.same_g, self._judge, self.scale))
+
+    def _state(self, report: Report) -> NetworkState:
+        return NetworkState(report, [agent.block for agent in self.agents])
+
+    def _wake(self, parts: Callable[[Agent], tuple[Array, Array, Array]]) -> NetworkState:
+        self._moves, self._stop = np.zeros(self.transport.size, dtype=int), False
+        self._counted = 0.0
+        self._all(lambda agent: agent.wake(*parts(agent)))
+        return self._state(self._all(self._survey))
+
+    def start(self, x0: Any = None) -> NetworkState:
+        x = np.zeros(self.size) if x0 is None else vector(x0, "x0", self.size) / self.scale
+        return self._wake(lambda a: (np.zeros((len(a.neighbours), self.size) if a.neighbours else self.size), 0 * x, x))
+
+    def advance(self, state: NetworkState, rng: np.random.Generator) -> tuple[NetworkState, float]:
+        return self.advance_within(state, rng, 1)
+
+    def advance_within(
+        self, state: NetworkState, rng: np.random.Generator, passes: float
+    ) -> tuple[NetworkState, float]:
+        if self._stop:
+            raise KeyboardInterrupt
+        rounds, N = ceil(passes), self.transport.size
+        ticks = self._draw(rng, rounds) if (self.algorithm, self.mode) == ("daspdfp2o", "replay") else None
+
+        def finish(agent: Agent, target: float = 0) -> Program[tuple[Report, float, bool]]:
+            while True:
+                moves, stop = yield from self.transport.total(
+                    agent.n, np.array([agent.moves, self.transport.interrupted()], float)
+                )
+                if moves >= target or stop:
+                    return (yield from self._survey(agent)), moves / N, stop > 0
+
+        def program(agent: Agent) -> Program[tuple[Report, float, bool]]:
+            if self.mode == "free":
+                return (yield from agent.run_free(finish(agent, (self._counted + passes) * N)))
+            yield from agent.replay(self._turns(agent, rounds, ticks)) if agent.neighbours else agent.average(rounds)
+            return (yield from finish(agent))
+
+        before = self._counted
+        report, self._counted, self._stop = self._all(program)
+        self._moves += rounds if ticks is None else np.array([len(own) for own in ticks])
+        return self._state(report), float(self._counted - before)
+
+    def _draw(self, rng: np.random.Generator, rounds: int) -> list[Array]:
+        """The ticks at which each agent moves, drawn as ``DASPDFP2O`` draws them."""
+        order = np.ravel([self.activation.draw(rng) for _ in range(rounds)])
+        return np.split(
+            np.argsort(order, kind="stable"), np.cumsum(np.bincount(order, minlength=self.transport.size))[:-1]
+        )
+
+    def _turns(self, agent: Agent, rounds: int, ticks: list[Array] | None) -> Array:
+        if ticks is None:
+            return self._moves[agent.neighbours] + np.arange(rounds)[:, None]
+        return self._moves[agent.neighbours] + np.transpose(
+            [ticks[m].searchsorted(ticks[agent.n]) for m in agent.neighbours]
+        )
+
+    def point(self, state: NetworkState) -> Array:
+        return state.x
+
+    def assess(self, state: NetworkState, certificate: Certificate | None = None) -> Report:
+        return state.report if certificate is None else Report.certified(state.x, *certificate(state.x, None))
+
+    def settings(self) -> dict[str, Any]:
+        probes = self.transport.gather(
+            [(probe_smooth(a.f, self.size), probe_proximable(a.g, self.size)) for a in self.agents]
+        )
+        return {
+            "method": f"{self.name} by agents, {self.mode}",
+            "size": self.size,
+            "number of blocks": self.transport.size,
+            "graph": self.neighbours,
+            "data in f": [f for f, _ in probes],
+            "g": [g for _, g in probes],
+            "probabilities": self.activation.p.tolist(),
+            **self.steps._asdict(),
+        }
+
+    def pack(self, state: NetworkState) -> dict[str, Any]:
+        blocks = self.transport.gather([(block.v, block.y, block.x) for block in state.blocks])
+        return {name: np.vstack(rows) for name, rows in zip("vyx", zip(*blocks, strict=True), strict=True)}
+
+    def unpack(self, arrays: dict[str, Array]) -> NetworkState:
+        v = (
+            arrays["v"]
+            if self.algorithm == "minibatch"
+            else np.split(arrays["v"], np.cumsum(list(map(len, self.neighbours))))
+        )
+        return self._wake(lambda agent: (v[agent.n].copy(), arrays["y"][agent.n].copy(), arrays["x"][agent.n].copy()))
+
+    def once(self, action: Callable[[], T]) -> T:
+        return self.transport.once(action)

@@ -1,0 +1,105 @@
+"""What an agent needs from the world, and how its program shares the processor.
+
+A program is a generator. It yields ``Pause.WORKED`` after each local gradient and ``Pause.WAITING`` when it can do
+nothing until a message or a sum arrives. A transport decides what happens in between.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from enum import Enum, auto
+from typing import Any, NamedTuple, TypeVar
+
+from .._checks import Array
+
+T = TypeVar("T")
+
+
+class Pause(Enum):
+    WORKED = auto()
+    WAITING = auto()
+
+
+Program = Generator[Pause, None, T]
+Sums = Generator[Array, Array, T]
+"""A computation over all agents: it yields this agent's terms, and is sent each sum."""
+
+
+class Message(NamedTuple):
+    sender: int
+    stamp: int
+    """How many moves the sender had made."""
+    w: Array
+
+
+class Group:
+    """The processes that work together, for set-up and files; here, just this one. These methods wait."""
+
+    def gather(self, values: Sequence[T]) -> list[T]:
+        """All agents' values, from the local agents'."""
+        return list(values)
+
+    def together(self, action: Callable[[], T]) -> T:
+        """Do something in every process. If any has bad input, all raise the first such error."""
+        return action()
+
+    def once(self, action: Callable[[], T]) -> T:
+        """Do something in one process only, and give every process its result or its error."""
+        return action()
+
+
+class Transport(Group, ABC):
+    """``size`` agents, of which those in ``local`` run in this process. No method of an agent's ever blocks."""
+
+    size: int
+    local: Sequence[int]
+    messages = 0
+    """How many messages this process has sent."""
+
+    @abstractmethod
+    def send(self, to: int, message: Message, *, needed: bool) -> None:
+        """Send to a neighbour. A message that is not ``needed`` may be lost, or give way to a newer one."""
+
+    @abstractmethod
+    def receive(self, n: int) -> Iterator[Message]:
+        """The messages that have reached agent n, in any order."""
+
+    @abstractmethod
+    def start_sum(self, n: int, terms: Array) -> Callable[[], Array | None]:
+        """Join the next sum over all agents. The function returned gives the sum, once it is there."""
+
+    @abstractmethod
+    def run(self, programs: Sequence[Program[T]]) -> list[T]:
+        """Run the local agents' programs to their ends."""
+
+    def connect(self, neighbours: Sequence[Sequence[int]], size: int) -> AbstractContextManager[Any]:
+        """Open the links for one run with vectors of this size."""
+        return nullcontext()
+
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C was held back here, so that all agents can stop together."""
+        return False
+
+    def total(self, n: int, terms: Array) -> Program[Array]:
+        result = self.start_sum(n, terms)
+        while (total := result()) is None:
+            yield Pause.WAITING
+        return total
+
+    def reduce(self, n: int, sums: Sums[T]) -> Program[T]:
+        try:
+            terms = next(sums)
+            while True:
+                terms = sums.send((yield from self.total(n, terms)))
+        except StopIteration as end:
+            return end.value
+
+
+def alone(sums: Sums[T]) -> T:
+    """The result when there is one agent, so that each sum is its own terms."""
+    try:
+        terms = next(sums)
+        while True:
+            terms = sums.send(terms)
+    except StopIteration as end:
+        return end.value

@@ -1,0 +1,98 @@
+"""Programs that test_mpi.py starts under mpiexec, by name. Rank 0 prints one JSON value."""
+
+import json
+import os
+import signal
+import sys
+import time
+
+import networkx as nx
+import numpy as np
+from mpi4py import MPI
+
+from paper_repro import FiniteSum, solve
+from paper_repro.functions import L1, Box, LeastSquares, SmoothFunction
+from paper_repro.network import mpi, over_mpi, simulate
+
+world = MPI.COMM_WORLD
+graph = nx.cycle_graph(world.size)
+
+
+def terms(n, size=5):
+    rng = np.random.default_rng(n)
+    return LeastSquares(rng.normal(size=(8, size)), rng.normal(size=8)), Box(-0.1, 0.2) if n == 1 else L1(0.1 * n)
+
+
+def hooked(action):
+    """This rank's terms; on the last rank, something happens before each gradient."""
+    f, g = terms(world.rank)
+    last = world.rank == world.size - 1
+    return SmoothFunction(f, lambda x: (last and action(), f.gradient(x))[1], f.lipschitz, f.size), g
+
+
+def differences_from_the_simulator():
+    worst = []
+    # The long vectors pass MPI's threshold for sending eagerly.
+    for algorithm, size in (("minibatch", 5), ("distributed", 5), ("daspdfp2o", 5), ("daspdfp2o", 10_000)):
+        everyone = FiniteSum(*zip(*(terms(n, size) for n in range(world.size)), strict=True))
+        methods = (
+            over_mpi(*terms(world.rank, size), graph, algorithm=algorithm),
+            simulate(everyone, graph, algorithm=algorithm),
+        )
+        real, simulated = (solve(method, tol=0, max_passes=30, seed=7, check_every=15) for method in methods)
+        pairs = [*zip(real.state.blocks[0], simulated.state.blocks[world.rank], strict=True), (real.x, simulated.x)]
+        worst.append(max(world.allgather(max(np.abs(a - b).max() for a, b in pairs))))
+    return worst
+
+
+def longest_queue():
+    longest, send = [0], mpi._Link.send
+    mpi._Link.send = lambda link, *message: (send(link, *message), longest.append(len(link.in_flight)))
+    network = over_mpi(*hooked(lambda: time.sleep(0.05)), graph, mode="free")
+    solve(network, tol=0, max_passes=200, check_every=200)
+    return {"longest": max(longest), "moves": world.allgather(network.agents[0].moves)}
+
+
+def processor_share_while_waiting():
+    network = over_mpi(*hooked(lambda: time.sleep(0.1)), graph, algorithm="distributed")
+    wall, processor = time.monotonic(), time.process_time()
+    solve(network, tol=0, max_passes=8)
+    return (time.process_time() - processor) / (time.monotonic() - wall)
+
+
+def failing_gradient():
+    calls = iter(range(50))
+    solve(over_mpi(*hooked(lambda: 1 / (49 - next(calls))), graph), tol=0)
+
+
+def silent_rank():
+    calls = iter(range(10**9))
+    solve(over_mpi(*hooked(lambda: next(calls) == 50 and time.sleep(600)), graph, mode="free", timeout=3), tol=0)
+
+
+def ctrl_c():
+    calls = iter(range(10**9))
+    result = solve(over_mpi(*hooked(lambda: next(calls) == 20 and signal.raise_signal(signal.SIGINT)), graph), tol=0)
+    return world.allgather((result.status, result.objective))
+
+
+def killed_while_writing():
+    """The command line, with the twelfth checkpoint cut off half-way by SIGKILL."""
+    from paper_repro.cli import main
+
+    savez, calls = np.savez, iter(range(1, 10**9))
+
+    def dying(stream, **arrays):
+        savez(stream, **arrays)
+        if next(calls) == 12:
+            stream.truncate(stream.tell() // 2)
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    np.savez = dying
+    main()
+
+
+if __name__ == "__main__":
+    found = globals()[sys.argv.pop(1)]()
+    if world.rank == 0:
+        print(json.dumps(found))

@@ -1,0 +1,167 @@
+"""Real mpiexec runs on this machine, each under a timeout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from sklearn.datasets import dump_svmlight_file
+
+from paper_repro.data.datasets import load_dataset
+
+MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+pytestmark = pytest.mark.skipif(MPIEXEC is None, reason="needs the mpi extra")
+SCRIPT = [Path(__file__).with_name("ranks.py")]
+FIT = ["-m", "paper_repro", "fit"]
+FLAGS = ["--tau-ratio", 0.01, "--engine", "mpi", "--algorithm", "daspdfp2o", "--json"]
+
+
+@contextmanager
+def launched(ranks, *arguments):
+    loopback = {"HYDRA_IFACE": "lo", "FI_TCP_IFACE": "lo", "FI_SOCKETS_IFACE": "lo"} if sys.platform == "linux" else {}
+    command = [MPIEXEC, "-n", str(ranks), sys.executable, *map(str, arguments)]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with psutil.Popen(command, env=os.environ | loopback, text=True, **pipes) as process:
+        try:
+            yield process
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                for ours in [*process.children(recursive=True), process]:
+                    with suppress(psutil.NoSuchProcess):
+                        ours.kill()
+
+
+def mpiexec(ranks, *arguments):
+    with launched(ranks, *arguments) as process:
+        out, err = process.communicate(timeout=240)
+        return subprocess.CompletedProcess(arguments, process.returncode, out, err)
+
+
+def output(ranks, *arguments, code=0):
+    done = mpiexec(ranks, *arguments)
+    assert done.returncode == code, done.stderr
+    return json.loads(done.stdout)
+
+
+@pytest.fixture(scope="module")
+def slow_file(tmp_path_factory):
+    """Data that takes tens of thousands of passes."""
+    data, path = load_dataset("breast-cancer"), tmp_path_factory.mktemp("data") / "cancer.svm"
+    dump_svmlight_file(data.A, data.y, str(path), zero_based=False)
+    return path
+
+
+@pytest.mark.parametrize("mode", ["replay", "free"])
+@pytest.mark.parametrize("ranks", [2, 4, 8])
+def test_reference_optimum(data_dir, optima, ranks, mode):
+    out = output(ranks, *FIT, data_dir / "heart_scale.svm.xz", *FLAGS, "--mode", mode, "--graph", "ring")
+    assert out["objective"] == pytest.approx(optima["heart_scale", 0.01], rel=1e-6)
+    assert 0 <= out["duality_gap"] <= 1e-6 * out["objective"]
+
+
+@pytest.mark.parametrize("ranks", [2, 4, 8])
+def test_a_users_own_terms_give_the_simulators_iterates(ranks):
+    assert max(output(ranks, *SCRIPT, "differences_from_the_simulator")) <= 1e-12
+
+
+def test_a_share_of_one_file_gives_the_local_run(cli, slow_file):
+    flags = ["--max-passes", 50, "--intercept", "--seed", 4]
+    real = output(3, *FIT, slow_file, *FLAGS, *flags, code=1)
+    local = json.loads(cli("fit", slow_file, *FLAGS, *flags, "--engine", "local", "--batches", 3).stdout)
+    for name in ("objective", "duality_gap", "n_nonzero", "n_samples"):
+        assert real[name] == pytest.approx(local[name], rel=1e-12)
+
+
+def test_shards_with_one_class_and_fewer_features_agree_with_the_whole(cli, tmp_path):
+    shards = ["2 1:1 2:1\n2 1:2\n2 2:-1\n", "1 1:-1 3:2\n1 2:1\n1 1:1 3:1\n", "2.0 0:1\n1 0:-1 3:-1\n"]
+    for rank, text in enumerate([*shards, "".join(shards)]):
+        (tmp_path / f"part{rank}").write_text(text)
+    real = output(3, *FIT, tmp_path / "part{rank}", *FLAGS, "--algorithm", "minibatch")
+    whole = json.loads(cli("fit", tmp_path / "part3", "--tau-ratio", 0.01, "--json").stdout)
+    assert (real["n_samples"], real["n_features"]) == (8, 4)
+    assert real["objective"] == pytest.approx(whole["objective"], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("shard", "flags", "message"),
+    [
+        (None, [], "rank 1: "),
+        ("1 1:oops\n", [], "part1, line 1: '1:oops'"),
+        ("1 1:1\n", ["--graph", "edges"], "3 nodes, but there are 2 agents"),
+    ],
+    ids=["missing shard", "bad shard", "graph of another size"],
+)
+def test_an_error_ends_all_ranks_with_one_message(tmp_path, monkeypatch, shard, flags, message):
+    monkeypatch.chdir(tmp_path)
+    Path("edges").write_text("0 1\n1 2\n")
+    Path("part0").write_text("1 1:1\n-1 1:-1\n")
+    if shard:
+        Path("part1").write_text(shard)
+    done = mpiexec(2, *FIT, "part{rank}", *FLAGS, *flags)
+    assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
+    assert message in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("failing_gradient", "ZeroDivisionError"), ("silent_rank", "waited more than 3 s")]
+)
+def test_trouble_on_one_rank_in_mid_run_does_not_hang(name, message):
+    done = mpiexec(3, *SCRIPT, name)
+    assert done.returncode != 0
+    assert message in done.stderr
+
+
+def test_ctrl_c_on_one_rank_gives_all_the_same_result():
+    first, *others = output(3, *SCRIPT, "ctrl_c")
+    assert first[0] == "interrupted"
+    assert others == [first, first]
+
+
+def test_queues_stay_bounded_behind_a_slow_agent():
+    found = output(2, *SCRIPT, "longest_queue")
+    assert found["moves"][0] > 10 * found["moves"][1]
+    assert found["longest"] == 32
+
+
+def test_a_waiting_rank_leaves_its_core():
+    assert output(2, *SCRIPT, "processor_share_while_waiting") < 0.3
+
+
+def passes_saved(path):
+    with suppress(FileNotFoundError), np.load(path) as archive:
+        return json.loads(archive["header"].tobytes())["progress"]["passes"]
+    return 0
+
+
+@pytest.mark.parametrize("death", ["in mid-run", "while writing"])
+def test_a_killed_run_resumes_to_the_uninterrupted_answer(slow_file, tmp_path, death):
+    saved = tmp_path / "run.npz"
+    flags = [slow_file, *FLAGS, "--checkpoint", saved]
+    if death == "while writing":
+        assert mpiexec(2, *SCRIPT, "killed_while_writing", "fit", *flags).returncode != 0
+        assert passes_saved(saved) == 10
+    else:
+        with launched(2, *FIT, *flags) as process:
+            deadline = time.monotonic() + 120
+            while passes_saved(saved) < 100 and time.monotonic() < deadline:
+                time.sleep(0.01)
+            [child for child in process.children(recursive=True) if "fit" in child.cmdline()][-1].kill()
+            assert "objective" not in process.communicate(timeout=60)[0]
+    limit = ["--max-passes", int(passes_saved(saved)) + 300]
+    resumed, straight = (output(2, *FIT, *more, *limit, code=1) for more in ([*flags, "--resume"], [slow_file, *FLAGS]))
+    assert (resumed["objective"], resumed["duality_gap"]) == (straight["objective"], straight["duality_gap"])
+    assert [path.name for path in tmp_path.iterdir()] == ["run.npz"]
+
+
+def test_without_the_extra_it_says_what_to_install(cli, slow_file, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mpi4py", None)
+    result = cli("fit", slow_file, *FLAGS)
+    assert result.exit_code == 2
+    assert '".[mpi]"' in result.stderr
