@@ -13,7 +13,7 @@ import scipy.sparse
 
 from .._checks import Array, choice
 from ..errors import InputError
-from .libsvm import read_libsvm
+from .libsvm import LibsvmLayout, read_rows
 
 LIBSVM_URL = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/"
 
@@ -117,10 +117,11 @@ def load_dataset(name: str, data_dir: str | Path | None = None, *, download: boo
         return Dataset(name, *BUNDLED[name]())
     remote = PUBLIC[name]
     path = _locate(name, data_folder(data_dir), download)
-    A, labels = read_libsvm(path)
+    rows = read_rows(path)
+    A = LibsvmLayout.agree([rows.summary()], 1).encode(rows)
     if A.shape != remote.shape:
         raise InputError(f"{path} has shape {A.shape}, but {name} has {remote.shape}; is the file cut short?")
-    return Dataset(name, A, np.where(labels > remote.last_negative, 1.0, -1.0))
+    return Dataset(name, A, rows.labels.map(lambda label: 1.0 if float(label) > remote.last_negative else -1.0))
 
 
 def _locate(name: str, folder: Path, download: bool) -> Path:

@@ -1,0 +1,106 @@
+"""A file's lines, whatever its compression, encoding and line ends."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from . import limits
+
+_COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_BLOCK = 2**19
+
+
+class NotUTF8(InputError):
+    """The text is in some other encoding, which the file does not name."""
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[Any]:
+    """The file's bytes, unpacked if its first ones say that it is compressed."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is {'a folder' if path.is_dir() else 'a pipe or a device'}; give a regular file")
+        with open(path, "rb") as raw:
+            start = raw.peek(8)
+            unpack = next((opener for magic, opener in _COMPRESSIONS.items() if start.startswith(magic)), None)
+            with io.BufferedReader(unpack(raw)) if unpack else raw as stream:
+                yield stream
+    except (EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{path} is damaged or cut short: {error}") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+
+
+def _encoding(start: bytes, requested: str | None) -> str:
+    if marked := next((name for mark, name in _MARKS.items() if start.startswith(mark)), None):
+        return marked
+    if requested is not None:
+        try:
+            b"".decode(requested), "".encode(requested)
+        except LookupError:
+            raise InputError(f"unknown --encoding {requested!r}; try utf-8, cp1252 or utf-16") from None
+        return requested
+    # UTF-16 without a mark shows itself by the zero bytes beside its digits and separators.
+    even, odd = start[0:400:2].count(0), start[1:400:2].count(0)
+    if max(even, odd) > len(start[:400]) / 5 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def line_blocks(path: Path, encoding: str | None = None, errors: str = "strict") -> Iterator[tuple[int, list[str]]]:
+    """Runs of lines without their ends, each with the number of its first line."""
+    with open_bytes(path) as stream:
+        name = _encoding(stream.peek(400), encoding)
+        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(name)(errors), translate=True)
+        allowed = min(limits.TEXT_CHARACTERS, max(limits.EXPANSION_FROM, limits.EXPANSION * path.stat().st_size))
+        number, total, unfinished = 1, 0, [""]
+        while True:
+            block = stream.read(_BLOCK)
+            try:
+                text = decoder.decode(block, final=not block)
+            except UnicodeError as error:
+                line = number + block[: getattr(error, "start", 0)].count(b"\n")
+                kind = NotUTF8 if name == "utf-8" and encoding is None else InputError
+                raise kind(f"{path}, line {line}: this is not {name} text; name its encoding with --encoding") from None
+            if "\0" in text:
+                raise InputError(
+                    f"{path}, line {number + text[: text.index(chr(0))].count(chr(10))}: this is binary data, not text"
+                )
+            if (total := total + len(text)) > allowed:
+                raise InputError(
+                    f"{path} unpacks to more than the limit of {allowed:,} characters; unpack or split it first"
+                )
+            first, *lines = text.split("\n")
+            unfinished.append(first)
+            if sum(map(len, unfinished)) > limits.LINE_CHARACTERS:
+                raise InputError(
+                    f"{path}, line {number}: longer than the limit of {limits.LINE_CHARACTERS:,} characters"
+                )
+            if lines or not block:
+                lines = ["".join(unfinished), *lines]
+                unfinished = [lines.pop()] if block else []
+                yield number, lines
+                number += len(lines)
+            if not block:
+                return
+
+
+def shown(text: object) -> str:
+    """A user's value, quoted and short enough for a message."""
+    text = str(text)
+    return repr(text if len(text) <= 40 else text[:37] + "...")

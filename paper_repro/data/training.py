@@ -1,0 +1,149 @@
+"""From a user's file to a certified model: what ``paper-repro fit`` does, locally or on every MPI rank."""
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._checkpoint import Checkpoint
+from .._checks import Array, choice, count, number
+from ..algorithms.base import Certificate, Method
+from ..driver import Result, solve
+from ..errors import InputError
+from ..learn.logistic import LogisticProblem, deal
+from ..learn.solvers import ALGORITHMS, DEFAULT_BATCHES, NETWORKED, WHOLE, build_agents, build_method
+from ..network.method import Network, wiring
+from ..network.mpi import MPITransport
+from ..network.simulator import Simulator
+from ..network.transport import Group
+from . import limits
+from .edge_list import find_graph
+from .reader import ReadOptions, TrainingData, read_training
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """The flags of ``paper-repro fit`` that decide the model and the run."""
+
+    tau: float | None = None
+    tau_ratio: float | None = None
+    algorithm: str = "spdfp2o"
+    batches: int | None = None
+    graph: str | None = None
+    mode: str = "replay"
+    intercept: bool = False
+    tol: float = 1e-6
+    max_passes: int = 100_000
+    seed: int = 0
+    checkpoint: Path | None = None
+    resume: bool = False
+    read: ReadOptions = field(default_factory=ReadOptions)
+
+    def check(self, ranks: int | None) -> Any:
+        """Refuse what can be refused before the data is read; return the graph, if the algorithm has one."""
+        if (self.tau is None) == (self.tau_ratio is None):
+            raise InputError("give exactly one of --tau and --tau-ratio")
+        number(self.tau_ratio, "--tau-ratio") if self.tau is None else number(self.tau, "--tau")
+        number(self.tol, "--tol", zero=True)
+        if self.resume and self.checkpoint is None:
+            raise InputError("--resume needs --checkpoint FILE")
+        if choice(self.algorithm, "algorithm", ALGORITHMS) in WHOLE and self.batches is not None:
+            raise InputError(f"{self.algorithm} reads all rows at once, so --batches needs another --algorithm")
+        if self.algorithm not in NETWORKED and self.graph is not None:
+            raise InputError("--graph needs --algorithm distributed or daspdfp2o")
+        if self.batches is not None:
+            limits.within(count(self.batches, "--batches"), limits.BATCHES, "--batches")
+        if ranks and self.batches not in (None, ranks):
+            raise InputError(f"--batches is {self.batches}, but there is one batch for each of the {ranks} ranks")
+        N = ranks or self.batches
+        graph = (
+            find_graph(self.graph or "ring", N or DEFAULT_BATCHES, self.seed) if self.algorithm in NETWORKED else None
+        )
+        if ranks or self.mode != "replay" or graph is not None:
+            wiring(self.algorithm, self.mode, graph, N or len(graph or ()))
+        return graph
+
+
+@dataclass(frozen=True)
+class Job:
+    """Data that has been read, and a method that is ready to run on it."""
+
+    options: FitOptions
+    data: TrainingData
+    tau: float
+    tau_max: float
+    method: Method[Any]
+    certificate: Certificate | None
+    checkpoint: Checkpoint | None
+
+    def run(self, *, progress: bool = False) -> Result:
+        settings = {name: getattr(self.options, name) for name in ("tol", "max_passes", "seed", "resume")}
+        return solve(
+            self.method, progress=progress, certificate=self.certificate, checkpoint=self.checkpoint, **settings
+        )
+
+
+def prepare(path: Path, options: FitOptions, mpi: MPITransport | None = None) -> Job:
+    """Over MPI each rank keeps its share of ``path`` or, if that holds ``{rank}``, all of its own file."""
+    group: Group = mpi or Group()
+    graph = group.together(lambda: options.check(mpi.size if mpi else None))
+    keep = None
+    if mpi and "{rank}" in str(path):
+        path = Path(str(path).replace("{rank}", str(mpi.rank)))
+    elif mpi:
+        keep = lambda rows: deal(rows, mpi.size, options.seed) == mpi.rank  # noqa: E731
+    group.together(path.stat)  # a missing shard is reported before the other ranks start to read
+    data = read_training(path, options.read, keep, group)
+    tau_max = float(np.abs(_total(group, data.A.T @ data.y)).max() / (2 * data.n_rows))
+    tau = options.tau or (options.tau_ratio or 0) * tau_max
+    problem = group.together(lambda: _problem(data, tau, options))
+    method: Method[Any]
+    if mpi:
+        method = build_agents(mpi, [problem], options.algorithm, graph, options.mode)
+    else:
+        method = _local_method(problem, data, options, graph)
+    checkpoint = Checkpoint(options.checkpoint, _settings(group, data, tau, options)) if options.checkpoint else None
+    certificate = None if isinstance(method, Network) else problem.certificate  # agents compute theirs from sums
+    return Job(options, data, tau, tau_max, method, certificate, checkpoint)
+
+
+def _total(group: Group, own: Array) -> Array:
+    return np.sum(group.gather([own]), axis=0)
+
+
+def _problem(data: TrainingData, tau: Any, options: FitOptions, rows: Any = None) -> LogisticProblem:
+    if not np.any(tau):
+        raise InputError(
+            "no feature is correlated with the labels, so tau_max is 0 and --tau-ratio means nothing; give --tau"
+        )
+    A, y = (data.A, data.y) if rows is None else (data.A[rows], data.y[rows])
+    return LogisticProblem(A, y, tau, intercept=options.intercept, part_of=data.n_rows)
+
+
+def _local_method(problem: LogisticProblem, data: TrainingData, options: FitOptions, graph: Any) -> Method[Any]:
+    if options.algorithm in WHOLE:
+        return build_method(problem, options.algorithm)
+    N = options.batches or (min(DEFAULT_BATCHES, problem.rows) if graph is None else len(graph))
+    vectors = N + (0 if graph is None else 2 * graph.number_of_edges())
+    limits.within(vectors * problem.size, limits.BLOCK_ENTRIES, "(batches + edge ends) × features")
+    if options.mode == "replay":
+        return build_method(problem, options.algorithm, n_batches=N, graph=graph, seed=options.seed)
+    shares = [
+        _problem(data, problem.penalty[: problem.n_features], options, rows) for rows in problem.shares(N, options.seed)
+    ]
+    return build_agents(Simulator(N, seed=options.seed), shares, options.algorithm, graph, options.mode)
+
+
+def _settings(group: Group, data: TrainingData, tau: float, options: FitOptions) -> dict[str, Any]:
+    """The flags that a resumed run must repeat, in the order in which to blame them."""
+    digest = hashlib.sha256()
+    for part in (
+        (data.A.data, data.A.indices, data.A.indptr, data.y) if scipy.sparse.issparse(data.A) else (data.A, data.y)
+    ):
+        digest.update(np.ascontiguousarray(part).data)
+    hashes = group.gather([digest.hexdigest()])
+    flags = {f"--{name}": getattr(options, name) for name in ("algorithm", "mode", "intercept", "seed")}
+    return flags | {"number of processes": len(hashes), "data": hashes, "tau": tau}
