@@ -26,6 +26,7 @@ parts:
   - caption: Using it
     chapters:
       - file: own-problem
+      - file: mpi
   - caption: Reference
     chapters:
       - file: api

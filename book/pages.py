@@ -63,7 +63,8 @@ def _evidence(check, outcome):
     if outcome.status != "passed":
         raise RuntimeError(f"{check.name} {outcome.status}: {outcome.detail}")
     assumes = f" *Assumes:* {_plain(check.assumes)}." if check.assumes else ""
-    return f"**Passed** `{check.name}` ({check.strength}). {_plain(check.shows)}{assumes} *Found:* {_plain(outcome.detail)}."
+    shows, found = _plain(check.shows), _plain(outcome.detail)
+    return f"**Passed** `{check.name}` ({check.strength}). {shows}{assumes} *Found:* {found}."
 
 
 def run(*checks):
@@ -76,7 +77,8 @@ def ledger(claims, outcomes):
     for claim in claims:
         parts = [f"**Statement.** {_plain(claim.statement)}"]
         for e in claim.errata:
-            parts.append(f"**{_plain(e.where)}** prints: {_plain(e.printed)}. Corrected: {_plain(e.corrected)}.")
+            where, printed, corrected = map(_plain, (e.where, e.printed, e.corrected))
+            parts.append(f"**Erratum** ({where}). Printed: {printed}. Corrected: {corrected}.")
         parts += [f"**Argument.** {_plain(claim.argument)}"] if claim.argument else []
         parts += [f"- {_evidence(check, outcomes[check])}" for check in claim.checks]
         body = "\n\n".join(parts)

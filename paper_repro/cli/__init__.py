@@ -2,6 +2,7 @@
 
 import typer
 
+from .bench import bench
 from .figures import figures
 from .fit import fit
 from .output import command
@@ -15,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for function in (reproduce, verify, figures, fit):
+for function in (reproduce, verify, figures, fit, bench):
     app.command()(command(function))
 
 

@@ -35,6 +35,8 @@ def figures(
 
     known = {e.name: e for e in (*EXPERIMENTS, errata_figure.EXPERIMENT)}
     plan = experiment.plan([known[choice(name, "figure", known)] for name in names or known], full)
+    if not plan:
+        raise InputError("that figure is made only with --full")
     if not check:
         out.mkdir(parents=True, exist_ok=True)
         experiment.read_manifest(out)

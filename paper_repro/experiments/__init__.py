@@ -1,9 +1,33 @@
 """Experiments on the problem of Section 6. The paper prints no result, so these figures are ours."""
 
-from . import batches, convergence, deblurring, fused, networks, parameters, path, stochastic, stragglers
+from . import (
+    batches,
+    convergence,
+    deblurring,
+    faults,
+    fused,
+    networks,
+    parameters,
+    path,
+    scaling,
+    stochastic,
+    stragglers,
+)
 from .experiment import Experiment
 
 EXPERIMENTS: tuple[Experiment, ...] = tuple(
     module.EXPERIMENT
-    for module in (convergence, stochastic, batches, networks, stragglers, parameters, path, fused, deblurring)
+    for module in (
+        convergence,
+        stochastic,
+        batches,
+        networks,
+        stragglers,
+        parameters,
+        path,
+        fused,
+        deblurring,
+        faults,
+        scaling,
+    )
 )

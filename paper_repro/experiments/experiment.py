@@ -114,7 +114,7 @@ def _table(experiment: Experiment, data: Dataset) -> pd.DataFrame:
 
 def plan(experiments: Sequence[Experiment], full: bool) -> dict[str, tuple[Experiment, tuple[str, ...]]]:
     """Each figure to make, with its experiment and data sets."""
-    default = {e.name: (e, e.datasets) for e in experiments}
+    default = {e.name: (e, e.datasets) for e in experiments if e.datasets}
     return default | {f"{e.name}-full": (e, e.full_datasets) for e in experiments if full and e.full_datasets}
 
 

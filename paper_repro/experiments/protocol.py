@@ -71,7 +71,8 @@ class Contest:
 
     def trace(self, method: Method[Any], seed: int = 0, *, disagreement: bool = False) -> pd.DataFrame:
         """Relative suboptimality by passes; on request also how far the copies of x are from their mean."""
-        latest, spreads = [method.start(self.x0)], []
+        spreads = []
+        latest: list[Any] = [method.start(self.x0) if disagreement else None]
 
         def measure(x: Array, p: Array | None) -> tuple[float, float]:
             if disagreement:
@@ -113,6 +114,14 @@ class Contest:
     def curve(self, make: Callable[[int], Method[Any]], *, random: bool, **options: Any) -> pd.DataFrame:
         """The trace of ``make(seed)``; for a random one, the median and range over the seeds."""
         return over_seeds([self.trace(make(seed), seed, **options) for seed in (SEEDS if random else SEEDS[:1])])
+
+    def on_grid(self, make: Callable[[int], Method[Any]]) -> pd.DataFrame:
+        """``curve`` for runs whose tests fall at different passes: each is interpolated to one grid."""
+        traces = [self.trace(make(seed), seed) for seed in SEEDS]
+        grid = np.unique(np.geomspace(1, self.budget, 80).round())
+        grid = grid[: grid.searchsorted(max(t["passes"].iloc[-1] for t in traces)) + 1]
+        errors = (np.exp(np.interp(grid, t["passes"], np.log(t["suboptimality"]))) for t in traces)
+        return over_seeds([pd.DataFrame({"passes": grid, "suboptimality": e}) for e in errors])
 
     def untuned(self, method: Method[Any], **options: Any) -> pd.DataFrame:
         return self.curve(lambda seed: method, random=hasattr(method, "activation"), **options)

@@ -1,0 +1,33 @@
+"""``paper-repro bench``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from .figures import DataDir, Download, Out
+from .output import say
+
+
+def bench(
+    suites: Annotated[list[str] | None, Argument(help="Any of: ranks [default: all].", metavar="[SUITE]...")] = None,
+    out: Out = Path("figures"),
+    data_dir: DataDir = None,
+    download: Download = False,
+) -> None:
+    """Measure time and memory against other solvers, and write bench.csv and its plot. Use a quiet machine."""
+    from ..experiments import benchmarks
+    from ..experiments.benchmarks.measure import Sources
+
+    modules = {name: benchmarks.suite(name) for name in suites or benchmarks.SUITES}
+    out.mkdir(parents=True, exist_ok=True)
+    for name, module in modules.items():
+        say(f"Running the suite {name}")
+        measurements = []
+        for m in benchmarks.run_suite(module, Sources(data_dir, download)):
+            ratio = m.ours / m.theirs
+            missed = f"  MISSES the aim of {m.limit:.3g}" if ratio > m.limit else ""
+            print(f"{m.case}: {m.ours:.3g} {m.unit}; {m.against} {m.theirs:.3g}; ratio {ratio:.3g}{missed}", flush=True)
+            measurements.append(m)
+        benchmarks.save(out, name, measurements)
+    print(out / "bench.csv")

@@ -1,0 +1,93 @@
+"""What MPI buys: time per pass, memory per rank, and tolerance of a slow agent."""
+
+import json
+import shutil
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from sklearn.datasets import dump_svmlight_file
+
+from ..._checks import Array
+from ...data.training import FitOptions, prepare
+from ...functions import Smooth, SmoothFunction
+from ...network import Network
+from ...network.mpi import MPITransport
+from ...network.transport import Group
+from .measure import Measurement, Sources, in_new_process, peak_bytes
+
+NEEDS = ("mpi4py",)
+TILES, SLOWDOWN, REPEATS = 31, 10, 3
+
+
+def _slowed(f: Smooth) -> Smooth:
+    def gradient(x: Array) -> Array:
+        start = time.thread_time()
+        result = f.gradient(x)
+        time.sleep((SLOWDOWN - 1) * (time.thread_time() - start))
+        return result
+
+    return SmoothFunction(f, gradient, f.lipschitz, f.size)
+
+
+def worker(path: str, over_mpi: bool, slow: bool, options: dict[str, Any]) -> None:
+    """Fit as the command does, and print the history and the memory that the data and the fit added."""
+    mpi = MPITransport() if over_mpi else None
+    before = peak_bytes()
+    job = prepare(Path(path), FitOptions(tau_ratio=0.01, **options), mpi)
+    if slow and isinstance(job.method, Network) and job.method.agents[0].n == 0:
+        job.method.agents[0].f = _slowed(job.method.agents[0].f)
+    result = job.run()
+    memory = max((mpi or Group()).gather([peak_bytes() - before]))
+    if mpi is None or mpi.rank == 0:
+        spent = float(np.ptp(result.history["seconds"]))
+        print(
+            json.dumps({"seconds": spent, "passes": result.n_passes, "memory": memory, "converged": result.converged})
+        )
+
+
+def _fit(path: Path, ranks: int, slow: bool = False, **options: Any) -> dict[str, float]:
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    return in_new_process(
+        worker, str(path), ranks > 1, slow, options, launcher=[mpiexec, "-n", str(ranks)] * (ranks > 1)
+    )
+
+
+def run(sources: Sources) -> Iterator[Measurement]:
+    data = sources.load("a9a")
+    with TemporaryDirectory() as folder:
+        small, large = Path(folder, "a9a"), Path(folder, "tiled")
+        dump_svmlight_file(data.A, data.y, str(small), zero_based=False)
+        large.write_bytes(small.read_bytes() * TILES)
+        rows = f"{TILES * len(data.y):,} rows"
+        runs = [
+            (
+                _fit(large, 1, algorithm="spdfp2o", max_passes=100),
+                _fit(large, 2, algorithm="distributed", max_passes=100),
+            )
+            for _ in range(REPEATS)
+        ]
+        one, two = np.median([[run["seconds"] / run["passes"] for run in pair] for pair in runs], axis=0)
+        yield Measurement(f"a pass on 2 ranks, {rows}", two, "1 process", one, limit=1 / 1.6)
+        four = _fit(large, 4, algorithm="daspdfp2o", max_passes=20)["memory"]
+        yield Measurement(
+            f"memory of 1 rank in 4, {rows}", four / 1e6, "1 process", runs[0][0]["memory"] / 1e6, "MB", 0.4
+        )
+
+        races = [
+            (_fit(small, 4, True, algorithm="daspdfp2o", mode="free"), _fit(small, 4, True, algorithm="distributed"))
+            for _ in range(REPEATS)
+        ]
+        free, rounds = np.median([[r["seconds"] if r["converged"] else np.inf for r in pair] for pair in races], axis=0)
+        passes = " against ".join(f"{r['passes']:,}" for r in races[0])
+        yield Measurement(
+            f"free-running, 1 of 4 ranks {SLOWDOWN}× slower, a9a",
+            free,
+            "synchronous",
+            rounds,
+            detail=f"{passes} passes",
+        )

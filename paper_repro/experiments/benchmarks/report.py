@@ -1,0 +1,74 @@
+"""Running the suites, and the table and plot that they make."""
+
+import os
+import platform
+from collections.abc import Iterator
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
+
+from ..._checks import choice
+from ..._files import atomic_write
+from ...errors import InputError
+from .. import style
+from ..experiment import record, save_figure
+from .measure import Measurement, Sources
+
+SUITES = ("ranks",)
+
+
+def suite(name: str) -> Any:
+    """A suite's module, with ``run(sources)`` and the packages that it ``NEEDS``."""
+    module = import_module(f".{choice(name, 'suite', SUITES)}", __package__)
+    if missing := [package for package in module.NEEDS if find_spec(package) is None]:
+        raise InputError(f'the suite {name} needs {", ".join(missing)}: in a checkout, pip install ".[bench]"')
+    return module
+
+
+def run_suite(module: Any, sources: Sources) -> Iterator[Measurement]:
+    with threadpool_limits(1):
+        yield from module.run(sources)
+
+
+def save(folder: Path, name: str, measurements: list[Measurement]) -> None:
+    """Replace this suite's rows in bench.csv, and redraw the plot."""
+    path, fresh = folder / "bench.csv", pd.DataFrame(measurements)
+    fresh.insert(0, "suite", name)
+    fresh.insert(5, "ratio", fresh["ours"] / fresh["theirs"])
+    tables = (dict(list(pd.read_csv(path).groupby("suite"))) if path.exists() else {}) | {name: fresh}
+    table = pd.concat(tables[key] for key in SUITES if key in tables)
+    with atomic_write(path) as stream:
+        table.to_csv(stream, index=False, float_format="%.4g")
+    save_figure(figure(table), folder / "bench")
+    record(
+        folder,
+        f"bench-{name}",
+        {"machine": f"{_processor()}, {os.cpu_count()} cores, {platform.system()}"},
+        suite(name).NEEDS,
+    )
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    return names[0].partition(": ")[2] if names else platform.processor()
+
+
+def figure(table: pd.DataFrame) -> Figure:
+    with matplotlib.rc_context(style.RC):
+        result, ((axes,),) = style.panels(1, 1, 0.2 * len(table) + 0.6)
+        rows = range(len(table))
+        axes.axvline(1, color=style.GREY, lw=1)
+        axes.plot(table["limit"], rows, "|", color=style.RED, ms=10, mew=2, label="our aim: stay to the left")
+        axes.plot(table["ratio"], rows, "o", color=style.BLUE, label="measured")
+        axes.set_yticks(rows, table["case"] + " / " + table["against"], fontsize=8)
+        axes.set(xscale="log", xlabel="ours / theirs (lower is better)", ylim=(len(table), -1))
+        result.suptitle("How do time and memory compare, side by side?", fontweight="bold")
+        style.legend(result)
+    return result

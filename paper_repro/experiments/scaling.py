@@ -1,0 +1,66 @@
+"""Simulated networks of up to 1,000 agents: what a pass sends, and what it achieves."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..data.datasets import Dataset
+from ..learn import LogisticProblem
+from ..network import named_graph, simulate
+from . import style
+from .experiment import Experiment
+from .protocol import PARAMETERS, Contest, default_tau
+
+AGENTS, BUDGET = (16, 100, 1000), 150
+GRAPHS = {"ring": style.BLUE, "torus": style.GREEN, "geometric": style.RED}
+
+
+def run(data: Dataset) -> pd.DataFrame:
+    problem = LogisticProblem(data.A, data.y, default_tau(data))
+    contest, curves = Contest.on(problem, BUDGET), []
+    for N in AGENTS:
+        for name in GRAPHS:
+            network = simulate(problem.batches(N), named_graph(name, N))
+            curve = contest.untuned(network)
+            messages = network.transport.messages / (BUDGET + 1)  # the first exchange is one more
+            size = 8 * (problem.size + 1)  # a vector and its stamp
+            curves.append(curve.assign(graph=name, agents=N, messages=messages, bytes=messages * size))
+    return pd.concat(curves)
+
+
+def draw(table: pd.DataFrame) -> Figure:
+    figure, ((left, middle, right),) = style.panels(1, 3, 2.5)
+    for (name, rows), marker in zip(table.groupby("graph", sort=False), "os^", strict=True):
+        last = rows.groupby("agents", as_index=False).last()
+        for axes, column in ((left, "messages"), (middle, "bytes"), (right, "suboptimality")):
+            style.band(axes, last, "agents", column, color=GRAPHS[str(name)], marker=marker, label=name)
+    for axes, label in (
+        (left, "messages per pass"),
+        (middle, "bytes per pass"),
+        (right, f"suboptimality after {BUDGET} passes"),
+    ):
+        axes.set(xlabel=f"agents ({table['dataset'].iloc[0]})", ylabel=label, xscale="log", yscale="log")
+    style.legend(figure)
+    return figure
+
+
+def answer(table: pd.DataFrame) -> str:
+    last = table.groupby(["graph", "agents"], sort=False).last()
+    return " ".join(
+        f"On the {name} graph a pass takes {small['messages']:,.0f} messages ({small['bytes'] / 1e3:,.0f} kB) with "
+        f"{AGENTS[0]} agents and {large['messages']:,.0f} ({large['bytes'] / 1e3:,.0f} kB) with {AGENTS[-1]:,}; "
+        f"{BUDGET} passes reach {small['suboptimality']:.1e} and {large['suboptimality']:.1e}."
+        for name in GRAPHS
+        for small, large in [(last.loc[name, AGENTS[0]], last.loc[name, AGENTS[-1]])]
+    )
+
+
+EXPERIMENT = Experiment(
+    "scaling",
+    "What does Algorithm 5 cost as the network grows?",
+    run,
+    draw,
+    answer,
+    PARAMETERS | {"agents": AGENTS, "graphs": list(GRAPHS), "budget": BUDGET},
+    (),
+    ("a9a",),
+)
