@@ -25,6 +25,7 @@ problem = Problem(LeastSquares(A, b), L1(0.1), L1(0.2), Difference(3))
 METHODS = {
     "pdfp2o": lambda: PDFP2O(problem),
     "spdfp2o": lambda: SPDFP2O(problem, relaxation=0.7),
+    "auto": lambda: SPDFP2O(problem, "auto"),
     "smspdfp2o": lambda: SMSPDFP2O(terms()),
     "daspdfp2o": lambda: DASPDFP2O(terms(), path, activation="coins"),
     "km": lambda: RandomizedKM(lambda x: 1 - 0.9 * x[::-1], [1, 1]),

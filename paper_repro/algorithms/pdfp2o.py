@@ -10,7 +10,8 @@ from ..errors import InputError
 from ..functions import LeastSquares, Proximable
 from ..operators import Identity
 from ..problem import Problem
-from .base import Deterministic, HasSteps, Steps, dual_start, of_type
+from .auto_gamma import Tunable, Tuning
+from .base import dual_start, of_type
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +21,10 @@ class State:
     v: Array
     x: Array
     Dtv: Array
+    tuning: Tuning | None = None
 
 
-class PDFP2O(Deterministic[State], HasSteps):
+class PDFP2O(Tunable[State]):
     """The primal-dual fixed point algorithm of Chen, Huang and Zhang, for min f(x) + h(Dx)::
 
         v⁺ = (I − prox_{(γ/λ)h})(D(x − γ∇f(x)) + (I − λDDᵀ)v)
@@ -32,10 +34,12 @@ class PDFP2O(Deterministic[State], HasSteps):
     stacked as in (3.2). The other arguments are those of ``SPDFP2O``.
     """
 
+    duals = ("v",)
+
     def __init__(
         self,
         problem: Problem,
-        gamma: float | None = None,
+        gamma: float | str | None = None,
         lam: float | None = None,
         *,
         relaxation: float | None = None,
@@ -44,7 +48,7 @@ class PDFP2O(Deterministic[State], HasSteps):
         self.problem = of_type(problem, Problem, self)
         two_terms = problem.stacked() if problem.has_g else problem
         self.h, self.D = two_terms.h, two_terms.D
-        self.steps = Steps.choose(problem.beta, self.D.squared_norm, gamma, lam, relaxation, check_steps)
+        self.choose_steps(self.D.squared_norm, gamma, lam, relaxation, check_steps)
 
     def start(self, x0: Any = None, v0: Any = None) -> State:
         return self.state(dual_start(v0, "v0", self.D.shape[:1]), self.problem.initial(x0))
@@ -55,23 +59,23 @@ class PDFP2O(Deterministic[State], HasSteps):
     def step(self, state: State) -> State:
         """The operator T."""
         f, h, D = self.problem.f, self.h, self.D
-        gamma, lam, relax = self.gamma, self.lam, self.steps.relax
+        gamma, lam, relax = self.gamma_at(state), self.lam, self.steps.relax
         half = state.x - gamma * f.gradient(state.x)
         w = D @ (half - lam * state.Dtv) + state.v
         v = w - h.prox(w, gamma / lam)
         Dtv = D.T @ v
         x = half - lam * Dtv
-        return State(relax(state.v, v), relax(state.x, x), relax(state.Dtv, Dtv))
+        return State(relax(state.v, v), relax(state.x, x), relax(state.Dtv, Dtv), state.tuning)
 
     def point(self, state: State) -> Array:
         """The prox point of the term that acts on x itself, if there is one."""
-        problem, step = self.problem, self.gamma / self.lam
+        problem, step = self.problem, self.gamma_at(state) / self.lam
         if problem.has_g:
             return problem.g.prox(state.x + state.v[-problem.size :], step)
         return problem.h.prox(state.x + state.v, step) if isinstance(self.D, Identity) else state.x
 
     def multiplier(self, state: State) -> Array:
-        return self.lam / self.gamma * state.v[: self.problem.D.shape[0]]
+        return self.lam / self.gamma_at(state) * state.v[: self.problem.D.shape[0]]
 
 
 def forward_backward(problem: Problem, gamma: float | None = None) -> PDFP2O:

@@ -5,7 +5,8 @@ from typing import Any
 
 from .._checks import Array
 from ..problem import Problem
-from .base import Deterministic, HasSteps, Steps, dual_start, of_type
+from .auto_gamma import Tunable, Tuning
+from .base import dual_start, of_type
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,9 +17,10 @@ class State:
     y: Array
     x: Array
     Dtv: Array
+    tuning: Tuning | None = None
 
 
-class SPDFP2O(Deterministic[State], HasSteps):
+class SPDFP2O(Tunable[State]):
     """Algorithm 1, for min f(x) + g(x) + h(Dx). With R_φ = I − prox_{(γ/λ)φ}::
 
         half = x − γ∇f(x)
@@ -31,23 +33,25 @@ class SPDFP2O(Deterministic[State], HasSteps):
 
     Args:
         problem: Problem (1.1).
-        gamma: The gradient step; by default 1.9β.
+        gamma: The gradient step; by default 1.9β. Here and in ``PDFP2O``, ``"auto"`` lets ``solve`` adapt it.
         lam: The dual step; by default the largest allowed.
         relaxation: ρ in u⁺ = u + ρ(Tu − u), with 0 < ρ < 2 − γ/(2β); by default 1, as in the paper.
         check_steps: False admits parameters outside these ranges, for studying divergence.
     """
 
+    duals = ("v", "y")
+
     def __init__(
         self,
         problem: Problem,
-        gamma: float | None = None,
+        gamma: float | str | None = None,
         lam: float | None = None,
         *,
         relaxation: float | None = None,
         check_steps: bool = True,
     ) -> None:
         self.problem = of_type(problem, Problem, self)
-        self.steps = Steps.choose(problem.beta, problem.D.squared_norm + 1, gamma, lam, relaxation, check_steps)
+        self.choose_steps(problem.D.squared_norm + 1, gamma, lam, relaxation, check_steps)
 
     def start(self, x0: Any = None, v0: Any = None, y0: Any = None) -> State:
         rows, size = self.problem.D.shape
@@ -59,7 +63,7 @@ class SPDFP2O(Deterministic[State], HasSteps):
     def step(self, state: State) -> State:
         """The operator T."""
         f, g, h, D = self.problem.f, self.problem.g, self.problem.h, self.problem.D
-        gamma, lam, relax = self.gamma, self.lam, self.steps.relax
+        gamma, lam, relax = self.gamma_at(state), self.lam, self.steps.relax
         half = state.x - gamma * f.gradient(state.x)
         s = half - lam * (state.Dtv + state.y)
         v, y = state.v + D @ s, state.y + s
@@ -67,11 +71,11 @@ class SPDFP2O(Deterministic[State], HasSteps):
         y = y - g.prox(y, gamma / lam)  # (3.4b)
         Dtv = D.T @ v
         x = half - lam * (Dtv + y)  # (3.4c)
-        return State(relax(state.v, v), relax(state.y, y), relax(state.x, x), relax(state.Dtv, Dtv))
+        return State(relax(state.v, v), relax(state.y, y), relax(state.x, x), relax(state.Dtv, Dtv), state.tuning)
 
     def point(self, state: State) -> Array:
         """prox_{(γ/λ)g}(x + y). It has the limit of x, and unlike x it is feasible and exactly sparse."""
-        return self.problem.g.prox(state.x + state.y, self.gamma / self.lam)
+        return self.problem.g.prox(state.x + state.y, self.gamma_at(state) / self.lam)
 
     def multiplier(self, state: State) -> Array:
-        return self.lam / self.gamma * state.v
+        return self.lam / self.gamma_at(state) * state.v
