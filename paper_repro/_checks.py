@@ -16,7 +16,7 @@ Array = NDArray[Any]
 def floats(value: Any, name: str, *, infinite: bool = False) -> Array:
     """``value`` as a float64 array, which is the caller's own if it already is one."""
     try:
-        if np.iscomplexobj(value):
+        if np.iscomplexobj(np.asarray(value)):
             raise TypeError("complex values are not supported")
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError) as error:

@@ -27,7 +27,7 @@ class Result:
     Attributes:
         x: The prox point, so feasible for g and exactly sparse; one vector for the consensus methods too.
         objective: Its objective.
-        status: ``"converged"``, ``"max_passes"``, ``"diverged"``, ``"interrupted"`` or ``"stopped"``.
+        status: ``"converged"``, ``"max_passes"``, ``"stalled"``, ``"diverged"``, ``"interrupted"`` or ``"stopped"``.
         n_passes: The work done, in gradients over all the data. Stopping tests are not counted.
         error: What ``tol`` was compared with: the relative residual, or the relative duality gap.
         gap: The certificate's bound on ``objective`` minus the minimum; NaN without a certificate.
@@ -109,6 +109,8 @@ def solve(
                         status = "converged"
                     elif run.passes >= max_passes:
                         status = "max_passes"
+                    elif run.report.stalled:
+                        status = "stalled"
                 if status is None and not run.advance(min(run.next_check, max_passes)):
                     status = "diverged"
                 if status is None and callback is not None and callback(run.state):
@@ -117,7 +119,7 @@ def solve(
             status = "interrupted"
         result = run.result(status)
     if status not in ("converged", "stopped"):
-        warnings.warn(_explain(method.name, result, tol), ConvergenceWarning, stacklevel=2)
+        warnings.warn(explain(method.name, result, tol), ConvergenceWarning, stacklevel=2)
     return result
 
 
@@ -188,14 +190,15 @@ class _Run:
         return report
 
     def result(self, status: str) -> Result:
-        x, objective, error, gap, infeasibility = self.check()
+        x, objective, error, gap, infeasibility, _ = self.check()
         history = dict(zip(_HISTORY, np.array(self.rows).T, strict=True))
         return Result(
             x.copy(), objective, status, math.ceil(self.passes), error, gap, infeasibility, history, self.state
         )
 
 
-def _explain(name: str, result: Result, tol: float) -> str:
+def explain(name: str, result: Result, tol: float) -> str:
+    """Why a run did not converge, and what to try."""
     if result.status == "diverged":
         return (
             f"{name} diverged after {result.n_passes} passes: the iterates blew up or became NaN. Check that "
@@ -204,4 +207,6 @@ def _explain(name: str, result: Result, tol: float) -> str:
     reached = f"{result.n_passes} passes, with relative error {result.error:.2e} (tolerance {tol:g})"
     if result.status == "interrupted":
         return f"{name} was interrupted after {reached}."
+    if result.status == "stalled":
+        return f"{name} stopped improving after {reached}. Rounding limits it; loosen tol, or rescale the features."
     return f"{name} did not converge in {reached}. Allow more passes, or rescale the features."

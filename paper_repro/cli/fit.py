@@ -34,8 +34,8 @@ def fit(
     ] = None,
     intercept: Annotated[bool, Option("--intercept", help="Add an unpenalised intercept.")] = False,
     algorithm: Annotated[
-        str, Option(help="pdfp2o, spdfp2o, minibatch, smspdfp2o, distributed or daspdfp2o.", metavar="NAME")
-    ] = "spdfp2o",
+        str, Option(help="newton, pdfp2o, spdfp2o, minibatch, smspdfp2o, distributed or daspdfp2o.", metavar="NAME")
+    ] = "newton",
     batches: Annotated[int | None, Option(help="The number of batches or agents [default: 10].", metavar="N")] = None,
     graph: Annotated[
         str | None,

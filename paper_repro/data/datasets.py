@@ -113,8 +113,10 @@ def data_folder(data_dir: str | Path | None) -> Path:
 
 def load_dataset(name: str, data_dir: str | Path | None = None, *, download: bool = False) -> Dataset:
     """A bundled set, or a public one from the data folder; ``download`` fetches it there if it is missing."""
-    if choice(name, "data set", [*BUNDLED, *PUBLIC]) in BUNDLED:
+    if choice(name, "data set", [*BUNDLED, *PUBLIC, "spambase"]) in BUNDLED:
         return Dataset(name, *BUNDLED[name]())
+    if name == "spambase":
+        return _spambase(data_folder(data_dir) / "spambase.csv")
     remote = PUBLIC[name]
     path = _locate(name, data_folder(data_dir), download)
     rows = read_rows(path)
@@ -122,6 +124,18 @@ def load_dataset(name: str, data_dir: str | Path | None = None, *, download: boo
     if A.shape != remote.shape:
         raise InputError(f"{path} has shape {A.shape}, but {name} has {remote.shape}; is the file cut short?")
     return Dataset(name, A, rows.labels.map(lambda label: 1.0 if float(label) > remote.last_negative else -1.0))
+
+
+def _spambase(path: Path) -> Dataset:
+    """Used only by the benchmark. We know no checksum for it, so it is never downloaded."""
+    if not path.is_file():
+        raise InputError(
+            f"{path} is missing. It is data set 94 of the UCI repository, as CSV with the label in `class`"
+        )
+    import pandas as pd
+
+    table = pd.read_csv(path)
+    return Dataset("spambase", table.drop(columns="class").to_numpy(float), np.where(table["class"] == 1, 1.0, -1.0))
 
 
 def _locate(name: str, folder: Path, download: bool) -> Path:

@@ -14,8 +14,8 @@ from ..algorithms.base import Certificate, Method
 from ..driver import Result, solve
 from ..errors import InputError
 from ..learn.logistic import LogisticProblem, deal
-from ..learn.solvers import ALGORITHMS, DEFAULT_BATCHES, NETWORKED, WHOLE, build_agents, build_method
-from ..network.method import Network, wiring
+from ..learn.solvers import ALGORITHMS, DEFAULT_BATCHES, NETWORKED, WHOLE, build_agents, build_method, certificate_for
+from ..network.method import wiring
 from ..network.mpi import MPITransport
 from ..network.simulator import Simulator
 from ..network.transport import Group
@@ -30,7 +30,7 @@ class FitOptions:
 
     tau: float | None = None
     tau_ratio: float | None = None
-    algorithm: str = "spdfp2o"
+    algorithm: str = "newton"
     batches: int | None = None
     graph: str | None = None
     mode: str = "replay"
@@ -106,8 +106,7 @@ def prepare(path: Path, options: FitOptions, mpi: MPITransport | None = None) ->
     else:
         method = _local_method(problem, data, options, graph)
     checkpoint = Checkpoint(options.checkpoint, _settings(group, data, tau, options)) if options.checkpoint else None
-    certificate = None if isinstance(method, Network) else problem.certificate  # agents compute theirs from sums
-    return Job(options, data, tau, tau_max, method, certificate, checkpoint)
+    return Job(options, data, tau, tau_max, method, certificate_for(method, problem), checkpoint)
 
 
 def _total(group: Group, own: Array) -> Array:

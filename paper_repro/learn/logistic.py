@@ -130,6 +130,11 @@ class LogisticProblem:
         scores = self.A @ x[: self.n_features]
         return self.y * (scores + x[-1] if self.intercept else scores)
 
+    def vanishing_tau(self) -> float:
+        """The τ from which x = 0 is a solution, if μ = 0 and the bounds allow 0. For (6.1) it is τ_max."""
+        centred = self.y - self.weights @ self.y * self.intercept
+        return float(np.abs(self.A.T @ (self.weights * centred)).max() / 2)
+
     def regulariser(self, x: Array) -> float:
         return float(self.penalty @ np.abs(x) + (0 if self.D is None else self.mu * np.abs(self.D @ x).sum()))
 

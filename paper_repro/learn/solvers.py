@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import choice
 from .._optimality import even_scale
 from ..algorithms import DASPDFP2O, PDFP2O, SMSPDFP2O, SPDFP2O, DistributedSPDFP2O, Method, MinibatchSPDFP2O
+from ..algorithms.base import Certificate
 from ..driver import Result, solve
 from ..functions.rules import RescaledProximable, RescaledSmooth
 from ..network import Network, named_graph
@@ -15,7 +16,7 @@ from ..network.transport import Transport
 from .duality import duality_gap
 from .logistic import LogisticProblem
 
-WHOLE: dict[str, Any] = {"pdfp2o": PDFP2O, "spdfp2o": SPDFP2O}
+WHOLE = ("newton", "pdfp2o", "spdfp2o")
 BATCHED: dict[str, Any] = {"minibatch": MinibatchSPDFP2O, "smspdfp2o": SMSPDFP2O}
 NETWORKED: dict[str, Any] = {"distributed": DistributedSPDFP2O, "daspdfp2o": DASPDFP2O}
 DEFAULT_BATCHES = 10
@@ -26,8 +27,13 @@ def build_method(
     problem: LogisticProblem, algorithm: str, *, n_batches: int | None = None, graph: Any = "ring", seed: int = 0
 ) -> Method[Any]:
     """The named algorithm with one step size per feature, so that unscaled data converges."""
-    if choice(algorithm, "algorithm", ALGORITHMS) in WHOLE:
-        return WHOLE[algorithm](problem.problem.rescaled())
+    if choice(algorithm, "algorithm", ALGORITHMS) == "newton":
+        from .newton import ProximalNewton  # numba is slow to import, and the other algorithms do without
+
+        return ProximalNewton(problem)
+    if algorithm in WHOLE:
+        kind = PDFP2O if algorithm == "pdfp2o" else SPDFP2O
+        return kind(problem.problem.rescaled(), None if problem.D is None else "auto")
     named = isinstance(graph, str)
     if n_batches is None:
         n_batches = min(DEFAULT_BATCHES, problem.rows) if named or algorithm in BATCHED else len(graph)
@@ -58,9 +64,14 @@ def build_agents(
     )
 
 
+def certificate_for(method: Method[Any], problem: LogisticProblem) -> Certificate | None:
+    """The duality gap, unless the method works it out as it goes."""
+    return None if method.problem is None else problem.certificate
+
+
 def fit(
     problem: LogisticProblem,
-    algorithm: str = "spdfp2o",
+    algorithm: str = "newton",
     *,
     n_batches: int | None = None,
     graph: Any = "ring",
@@ -69,4 +80,4 @@ def fit(
 ) -> Result:
     """Solve until the duality gap certifies the tolerance. ``options`` go to ``solve``."""
     method = build_method(problem, algorithm, n_batches=n_batches, graph=graph, seed=seed)
-    return solve(method, seed=seed, certificate=problem.certificate, **options)
+    return solve(method, seed=seed, certificate=certificate_for(method, problem), **options)

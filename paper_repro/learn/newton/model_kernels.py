@@ -1,0 +1,185 @@
+"""The operator T, compiled for the quadratic model
+
+    ⟨gradient, x − centre⟩ + ½⟨x − centre, H(x − centre)⟩ + Σ tau_j |x_j| + μ‖Dx‖₁,    lower ≤ x ≤ upper.
+
+A ``model`` is (centre, gradient, tau, lower, upper). Feature j takes the step γ·metric_j.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Array
+from .row_kernels import Rows, gram_product, kernel
+
+Model = tuple[Array, Array, Array, Array, Array]
+
+
+@kernel
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for j in range(a.size):
+        total += a[j] * b[j]
+    return total
+
+
+@kernel
+def product(H: Any, x: Array) -> Array:
+    """Hx, for ``Hessian.parts``."""
+    matrix, rows, weights, root = H
+    if weights.size == 0:
+        out = np.zeros(x.size)
+        for j in range(x.size):
+            if x[j] != 0:
+                for k in range(x.size):
+                    out[k] += matrix[j, k] * x[j]
+        return out
+    out = gram_product(rows, weights, x) if matrix.size == 0 else np.zeros(x.size)
+    for i in range(matrix.shape[0]):
+        score = weights[i] * _dot(matrix[i], x)
+        for k in range(x.size):
+            out[k] += matrix[i, k] * score
+    along = _dot(root, x)
+    for k in range(x.size):
+        out[k] -= root[k] * along
+    return out
+
+
+@kernel(reorder=False)
+def _prox(a: float, threshold: float, lower: float, upper: float) -> float:
+    return min(max(a - min(max(a, -threshold), threshold), lower), upper)
+
+
+@kernel
+def _cholesky_solve(matrix: Array, free: Array, metric: Array, right: Array) -> Array:
+    """Solve with the rows and columns ``free``. A slight ridge makes duplicate columns harmless."""
+    n = free.size
+    L, out = np.zeros((n, n)), np.zeros(n)
+    for a in range(n):
+        ridge = 1e-11 / metric[free[a]]
+        for b in range(a):
+            L[a, b] = (matrix[free[a], free[b]] - _dot(L[a, :b], L[b, :b])) / L[b, b]
+        L[a, a] = np.sqrt(max(matrix[free[a], free[a]] - _dot(L[a, :a], L[a, :a]), 0.0) + ridge)
+        out[a] = (right[a] - _dot(L[a, :a], out[:a])) / L[a, a]
+    for a in range(n - 1, -1, -1):
+        out[a] /= L[a, a]
+        for b in range(a):
+            out[b] -= L[a, b] * out[a]
+    return out
+
+
+@kernel
+def _jump(H: Any, model: Model, metric: Array, x: Array, slope: Array) -> None:
+    """Where x keeps its signs the model is a plain quadratic. Go towards that one's minimiser, as far as they last."""
+    _, _, tau, lower, upper = model
+    free, right, n = np.empty(x.size, np.int64), np.empty(x.size), 0
+    for j in range(x.size):
+        if x[j] != 0 and lower[j] < x[j] < upper[j]:
+            free[n], right[n] = j, -slope[j] - np.sign(x[j]) * tau[j]
+            n += 1
+    move, direction = _cholesky_solve(H[0], free[:n], metric, right), np.zeros(x.size)
+    ends, reach, first = np.empty(n), 1.0, -1
+    for a in range(n):
+        j = free[a]
+        direction[j] = move[a]
+        low, high = (max(lower[j], 0.0), upper[j]) if x[j] > 0 else (lower[j], min(upper[j], 0.0))
+        ends[a] = high if move[a] > 0 else low
+        if move[a] != 0 and (ends[a] - x[j]) / move[a] < reach:
+            reach, first = (ends[a] - x[j]) / move[a], a
+    change = product(H, direction)
+    if reach * _dot(direction, change) < 2 * _dot(move, right):  # it descends, whatever rounding did to the solve
+        for j in range(x.size):
+            x[j] = min(max(x[j] + reach * direction[j], lower[j]), upper[j])
+            slope[j] += reach * change[j]
+        if first >= 0:
+            x[free[first]] = ends[first]
+
+
+@kernel
+def minimise_without_h(
+    H: Any, model: Model, metric: Array, gamma: float, reduction: float, most: int, jump_every: int
+) -> tuple[Array, float]:
+    """With no h and λ = 1, T is a proximal gradient step. This adds momentum, dropped whenever it points uphill.
+
+    γ shrinks when a step shows it to be too long, which for a quadratic is an exact test. It ends once the step is
+    ``reduction`` times the first, and returns x and γ.
+    """
+    centre, gradient, tau, lower, upper = model
+    x, slope, z, z_slope = centre.copy(), gradient.copy(), centre.copy(), gradient.copy()
+    new, move = np.empty(x.size), np.empty(x.size)
+    t, first, steps = 1.0, -1.0, 0
+    while steps < most:
+        steps += 1
+        length = uphill = 0.0
+        for j in range(x.size):
+            step = gamma * metric[j]
+            new[j] = _prox(z[j] - step * z_slope[j], step * tau[j], lower[j], upper[j])
+            move[j] = new[j] - z[j]
+            length += move[j] * move[j] / metric[j]
+            uphill -= move[j] * (new[j] - x[j]) / metric[j]
+        change = product(H, move)
+        if gamma * _dot(move, change) > length * (1 + 1e-9):
+            gamma = 0.8 * length / _dot(move, change)
+            continue
+        t = 1.0 if uphill > 0 else t
+        next_t = (1 + np.sqrt(1 + 4 * t * t)) / 2
+        momentum, t = (t - 1) / next_t, next_t
+        for j in range(x.size):
+            new_slope = z_slope[j] + change[j]
+            z[j], z_slope[j] = new[j] + momentum * (new[j] - x[j]), new_slope + momentum * (new_slope - slope[j])
+            x[j], slope[j] = new[j], new_slope
+        residual = np.sqrt(length) / gamma
+        first = residual if first < 0 else first
+        if not residual > reduction * first:
+            break
+        if jump_every and steps % jump_every == 0:
+            _jump(H, model, metric, x, slope)
+            t = 1.0
+            for j in range(x.size):
+                z[j], z_slope[j] = x[j], slope[j]
+    return x, gamma
+
+
+@kernel
+def _transposed(D: Rows, v: Array, size: int) -> Array:
+    values, columns, pointers = D
+    out = np.zeros(size)
+    for i in range(v.size):
+        for a in range(pointers[i], pointers[i + 1]):
+            out[columns[a]] += values[a] * v[i]
+    return out
+
+
+@kernel
+def iterate_with_h(
+    H: Any,
+    model: Model,
+    D: Rows,
+    mu: Array,
+    gamma: float,
+    lam: float,
+    v: Array,
+    y: Array,
+    x: Array,
+    metric: Array,
+    steps: int,
+) -> None:
+    """Steps of Algorithm 1 with h = Σ mu_i |(Dx)_i|, in place. v and y are in the units of D's rows and of x."""
+    centre, gradient, tau, lower, upper = model
+    values, columns, pointers = D
+    pull, s, move = _transposed(D, v, x.size), np.empty(x.size), np.empty(x.size)
+    for _ in range(steps):
+        for j in range(x.size):
+            move[j] = x[j] - centre[j]
+        change = product(H, move)
+        for j in range(x.size):
+            x[j] -= gamma * metric[j] * (gradient[j] + change[j])  # half
+            s[j] = x[j] - lam * (metric[j] * pull[j] + y[j])
+            y[j] += s[j] - _prox(y[j] + s[j], gamma / lam * metric[j] * tau[j], lower[j], upper[j])
+        for i in range(v.size):
+            for a in range(pointers[i], pointers[i + 1]):
+                v[i] += values[a] * s[columns[a]]
+            v[i] = min(max(v[i], -gamma / lam * mu[i]), gamma / lam * mu[i])
+        pull = _transposed(D, v, x.size)
+        for j in range(x.size):
+            x[j] -= lam * (metric[j] * pull[j] + y[j])
