@@ -10,7 +10,10 @@ from .output import say
 
 
 def bench(
-    suites: Annotated[list[str] | None, Argument(help="Any of: ranks [default: all].", metavar="[SUITE]...")] = None,
+    suites: Annotated[
+        list[str] | None,
+        Argument(help="logistic, fused, denoising, passes, growth, ranks [default: all].", metavar="[SUITE]..."),
+    ] = None,
     out: Out = Path("figures"),
     data_dir: DataDir = None,
     download: Download = False,

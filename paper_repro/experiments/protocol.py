@@ -11,11 +11,11 @@ import pandas as pd
 
 from .._checks import Array
 from ..algorithms.base import Method
-from ..baselines import FISTA, PD3O
 from ..data.datasets import PUBLIC, Dataset
 from ..driver import Result, solve
 from ..errors import ConvergenceWarning
 from ..learn.logistic import LogisticProblem, tau_max
+from ..learn.solvers import build_method
 
 SEEDS = (0, 1, 2, 3, 4)
 TUNING_SEED = 5
@@ -38,8 +38,7 @@ def default_tau(data: Dataset) -> float:
 
 def certified(problem: LogisticProblem, tol: float = CERTIFIED, x0: Array | None = None) -> Result:
     """A solution with a relative duality gap of at most ``tol``."""
-    method = FISTA(problem.problem) if problem.D is None else PD3O(problem.problem)
-    result = solve(method, x0, tol, certificate=problem.certificate)
+    result = solve(build_method(problem, "newton"), x0, tol, certificate=problem.certificate)
     if not result.converged:
         raise RuntimeError(f"the reference optimum is certified only to {result.error:.1e}")
     return result

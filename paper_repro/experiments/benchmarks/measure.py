@@ -6,14 +6,18 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..._checks import Array
 from ...data.datasets import Dataset, load_dataset
+
+ACCURACY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -67,3 +71,56 @@ def in_new_process(
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
     command = [*launcher, sys.executable, "-W", "ignore", "-c", code]
     return json.loads(subprocess.check_output(command, env=os.environ | threads | environment, timeout=1800))
+
+
+def loosest(
+    attempt: Callable[[float], Callable[[], Array]], settings: Iterable[float], good: Callable[[Array], bool]
+) -> Callable[[], Array] | None:
+    """The solver at the first of these settings at which its answer is good enough."""
+    return next((action for action in map(attempt, settings) if good(action())), None)
+
+
+class _Enough(Exception):
+    pass
+
+
+def fewest_iterations(
+    run: Callable[[int, Callable[[Array], None]], Any], good: Callable[[Array], bool], most: int
+) -> int | None:
+    """How many iterations ``run(limit, callback)`` needs for a good answer, tested about every 3% of them."""
+    done, due = 0, 1
+
+    def watch(x: Array) -> None:
+        nonlocal done, due
+        done += 1
+        if done >= due:
+            due = done + 1 + done // 30
+            if good(x) or not np.isfinite(x).all():
+                raise _Enough(np.isfinite(x).all())
+
+    try:
+        run(most, watch)
+    except _Enough as end:
+        return done if end.args[0] else None
+    return None
+
+
+def tuned(
+    runs: Iterable[Callable[[int, Any], Any]], good: Callable[[Array], bool], most: int
+) -> Callable[[], Any] | None:
+    """The run that needs the fewest iterations, set to do just those, with no stopping test of its own."""
+    best = None
+    for run in runs:
+        if (needed := fewest_iterations(run, good, most)) is not None:
+            best, most = partial(run, needed, None), needed
+    return best
+
+
+def race(
+    case: str, ours: Callable[[], Any], peers: Mapping[str, Callable[[], Any] | None], limit: float, repeats: int = 7
+) -> Measurement:
+    """Our time against the fastest peer's. A peer that never reached the accuracy is None."""
+    times = interleaved({"ours": ours} | {name: action for name, action in peers.items() if action}, repeats)
+    mine, fastest = times.pop("ours"), min(times, key=times.__getitem__)
+    detail = "; ".join(f"{name} {times[name]:.3g}" if name in times else f"{name} did not reach 1e-6" for name in peers)
+    return Measurement(case, mine, fastest, times[fastest], limit=limit, detail=detail)

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import warnings
 from collections.abc import Iterator
 from importlib import import_module
 from importlib.util import find_spec
@@ -20,7 +21,7 @@ from .. import style
 from ..experiment import record, save_figure
 from .measure import Measurement, Sources
 
-SUITES = ("ranks",)
+SUITES = ("logistic", "fused", "denoising", "passes", "growth", "ranks")
 
 
 def suite(name: str) -> Any:
@@ -32,7 +33,8 @@ def suite(name: str) -> Any:
 
 
 def run_suite(module: Any, sources: Sources) -> Iterator[Measurement]:
-    with threadpool_limits(1):
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # trials at loose or unsuitable settings warn
         yield from module.run(sources)
 
 
@@ -50,7 +52,7 @@ def save(folder: Path, name: str, measurements: list[Measurement]) -> None:
         folder,
         f"bench-{name}",
         {"machine": f"{_processor()}, {os.cpu_count()} cores, {platform.system()}"},
-        suite(name).NEEDS,
+        ("numba", *suite(name).NEEDS),
     )
 
 

@@ -1,0 +1,97 @@
+"""Problem (6.1) against LIBLINEAR, skglm and celer, each through its estimator."""
+
+import inspect
+import json
+from collections.abc import Callable, Iterator
+from functools import partial
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from sklearn.linear_model import LogisticRegression
+
+from ..._checks import Array
+from ...data.datasets import PUBLIC, Dataset, load_dataset
+from ...learn import L1LogisticRegression, LogisticProblem
+from ...learn.logistic import tau_max
+from ..protocol import certified
+from .measure import ACCURACY, Measurement, Sources, in_new_process, interleaved, loosest, race, seconds
+from .synthetic import dense_rows, sparse_rows
+
+NEEDS = ("skglm", "celer")
+TOLERANCES = 10 ** -np.arange(1, 12, 0.5)
+
+
+def _liblinear(tau: float, rows: int, tol: float) -> Any:
+    # scikit-learn 1.8 replaced penalty= by l1_ratio=.
+    old = inspect.signature(LogisticRegression).parameters["l1_ratio"].default is None
+    l1: dict[str, Any] = {"penalty": "l1"} if old else {"l1_ratio": 1}
+    return LogisticRegression(
+        solver="liblinear", C=1 / (tau * rows), tol=tol, fit_intercept=False, max_iter=1000, random_state=0, **l1
+    )
+
+
+def _skglm(tau: float, rows: int, tol: float) -> Any:
+    from skglm import SparseLogisticRegression
+
+    return SparseLogisticRegression(tau, tol=tol, max_iter=200, fit_intercept=False)
+
+
+def _celer(tau: float, rows: int, tol: float) -> Any:
+    from celer import LogisticRegression
+
+    return LogisticRegression(1 / (tau * rows), tol=tol, max_iter=200)
+
+
+PEERS = {"LIBLINEAR": (_liblinear, "csr", "C"), "skglm": (_skglm, "csc", "F"), "celer": (_celer, "csc", "F")}
+
+
+def _fitting(model: Any, A: Any, y: Array) -> Callable[[], Array]:
+    return lambda: model.fit(A, y).coef_.ravel()
+
+
+def _case(data: Dataset, ratio: float) -> Measurement:
+    sparse, y, tau = scipy.sparse.csr_matrix(data.A), data.y, ratio * tau_max(data.A, data.y)
+    problem = LogisticProblem(data.A, y, tau)
+    enough = certified(problem).objective * (1 + ACCURACY)
+    can_be_dense = sparse.nnz > 0.15 * np.prod(sparse.shape)
+
+    def good(x: Array) -> bool:
+        return problem.certificate(x)[0] <= enough
+
+    def best_of(make: Any, sparse_format: str, order: Any) -> Any:
+        """A peer gets its own preferred layout for free, and the faster of sparse and dense."""
+        layouts = [sparse.asformat(sparse_format), *([sparse.toarray(order)] if can_be_dense else [])]
+        found = (
+            loosest(partial(lambda A, tol: _fitting(make(tau, len(y), tol), A, y), A), TOLERANCES, good)
+            for A in layouts
+        )
+        actions = {str(i): action for i, action in enumerate(found) if action}
+        times = interleaved(actions, 3) if len(actions) > 1 else dict.fromkeys(actions, 0.0)
+        return actions[min(times, key=times.__getitem__)] if actions else None
+
+    ours = _fitting(L1LogisticRegression(tau, False, tol=ACCURACY), sparse.toarray() if can_be_dense else sparse, y)
+    if not good(ours()):
+        raise RuntimeError(f"our answer on {data.name} is not within {ACCURACY}")
+    return race(f"{data.name}, τ = {ratio} τ_max", ours, {name: best_of(*peer) for name, peer in PEERS.items()}, 2)
+
+
+def first_fit() -> None:
+    data = load_dataset("digits")
+    print(json.dumps(seconds(_fitting(L1LogisticRegression(), scipy.sparse.csr_array(data.A), data.y))))
+
+
+def run(sources: Sources) -> Iterator[Measurement]:
+    cases = []
+    for data in [sources.load(name) for name in (*PUBLIC, "spambase")]:
+        for ratio in (0.1, 0.01):
+            cases.append(_case(data, ratio))
+            yield cases[-1]
+    ours, theirs = np.exp(np.log([[case.ours, case.theirs] for case in cases]).mean(axis=0))
+    yield Measurement(f"geometric mean of these {len(cases)}", ours, "the fastest peer", theirs, limit=1)
+    for data in (dense_rows(5000, 500), dense_rows(300, 5000), sparse_rows(20_000, 50_000, 60)):
+        yield _case(data, 0.05)
+    with TemporaryDirectory() as cache:
+        cold, warm = (in_new_process(first_fit, NUMBA_CACHE_DIR=cache) for _ in range(2))
+    yield Measurement("a process's first fit, kernels on disk", warm, "compiling them", cold)
