@@ -35,3 +35,12 @@ def cli():
     from paper_repro.cli import app
 
     return lambda *args: CliRunner().invoke(app, [str(arg) for arg in args], catch_exceptions=False)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="data"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return write

@@ -14,6 +14,8 @@ import scipy.sparse
 from .._checks import Array, choice
 from ..errors import InputError
 from .libsvm import LibsvmLayout, read_rows
+from .options import ReadOptions
+from .reader import read_training
 
 LIBSVM_URL = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/"
 
@@ -132,10 +134,8 @@ def _spambase(path: Path) -> Dataset:
         raise InputError(
             f"{path} is missing. It is data set 94 of the UCI repository, as CSV with the label in `class`"
         )
-    import pandas as pd
-
-    table = pd.read_csv(path)
-    return Dataset("spambase", table.drop(columns="class").to_numpy(float), np.where(table["class"] == 1, 1.0, -1.0))
+    data = read_training(path, ReadOptions(label="class"))
+    return Dataset("spambase", data.A, data.y)
 
 
 def _locate(name: str, folder: Path, download: bool) -> Path:

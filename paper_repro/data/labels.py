@@ -12,7 +12,8 @@ from ..errors import InputError
 from .text import shown
 
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "?", "-", "."])
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
+NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
+_NO_LABEL = MISSING - {"-"}
 _MOST = 1000
 
 
@@ -21,10 +22,10 @@ def folded(text: str) -> str:
     return " ".join(normalize("NFC", text).casefold().split())
 
 
-def _key(label: str) -> tuple[int, float, str]:
+def label_key(label: str) -> tuple[int, float, str]:
     """Equal for two spellings of one label, such as +1 and 1.0; numbers sort by value."""
     text = folded(label).replace("−", "-")
-    return (0, float(text.replace(",", ".")), "") if _NUMBER.fullmatch(text) else (1, 0.0, text)
+    return (0, float(text.replace(",", ".")), "") if NUMBER.fullmatch(text) else (1, 0.0, text)
 
 
 @dataclass
@@ -47,8 +48,15 @@ class Labels:
 
     def signs(self, classes: Sequence[str]) -> Array:
         """−1 for the first class, +1 for the second, 0 for anything else."""
-        sign = dict(zip(map(_key, classes), (-1.0, 1.0), strict=True))
-        return self.map(lambda label: sign.get(_key(label), 0.0))
+        sign = dict(zip(map(label_key, classes), (-1.0, 1.0), strict=True))
+        return self.map(lambda label: sign.get(label_key(label), 0.0))
+
+    def stranger(self, classes: Sequence[str]) -> str | None:
+        """A complaint about the first label that is neither missing nor one of the classes."""
+        for label, line in self.first_lines.items():
+            if folded(label) not in _NO_LABEL and label_key(label) not in map(label_key, classes):
+                return f"{self.where}, line {line}: the label {shown(label)} is not {' or '.join(map(shown, classes))}"
+        return None
 
     def map(self, meaning: Callable[[str], float]) -> Array:
         return np.array([meaning(label) for label in self.first_lines])[
@@ -56,13 +64,16 @@ class Labels:
         ]
 
 
-def two_classes(first_lines: Sequence[dict[str, int]], where: str) -> tuple[str, str]:
+def two_classes(first_lines: Sequence[dict[str, int]], where: str, *, skip_missing: bool = False) -> tuple[str, str]:
     """The negative and the positive label, as first written. The larger number, or the later word, is positive."""
     found: dict[tuple[int, float, str], tuple[str, int]] = {}
     for label, line in sorted((pair for part in first_lines for pair in part.items()), key=lambda pair: pair[1]):
-        if folded(label) in MISSING - {"-"}:
-            raise InputError(f"{where}, line {line}: the label is missing")
-        found.setdefault(_key(label), (label.strip(), line))
+        if folded(label) not in _NO_LABEL:
+            found.setdefault(label_key(label), (label.strip(), line))
+        elif not skip_missing:
+            raise InputError(f"{where}, line {line}: the label is missing; in a table, --missing drop skips such rows")
+    if not found:
+        raise InputError(f"{where} has no labels")
     if len(found) == 1:
         raise InputError(
             f"{where} has one class only, {shown(next(iter(found.values()))[0])}; logistic regression needs two"

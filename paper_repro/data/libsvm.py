@@ -21,7 +21,7 @@ from .text import line_blocks, shown
 
 Keep = Callable[[Array], Array]
 """Says which of these row numbers belong to this process."""
-_PAIR = re.compile(r"(\d{1,18}):([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)", re.ASCII)
+_PAIR = re.compile(r"(\d{1,18}):([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)", re.ASCII)
 _QID = re.compile(r"qid:\d+", re.ASCII)
 _PLAIN = b"0123456789:.+-eE \t\n"
 
@@ -35,6 +35,10 @@ class LibsvmRows:
     labels: Labels
     first_zero: int | None
     """The first line that uses index 0."""
+
+    @property
+    def count(self) -> int:
+        return self.A.shape[0]
 
     def summary(self) -> tuple[int, int | None]:
         return self.A.shape[1], self.first_zero

@@ -67,7 +67,7 @@ def line_blocks(path: Path, encoding: str | None = None, errors: str = "strict")
     with open_bytes(path) as stream:
         name = _encoding(stream.peek(400), encoding)
         decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(name)(errors), translate=True)
-        allowed = min(limits.TEXT_CHARACTERS, max(limits.EXPANSION_FROM, limits.EXPANSION * path.stat().st_size))
+        allowed = limits.unpacked(path)
         number, total, unfinished = 1, 0, [""]
         while True:
             block = stream.read(_BLOCK)

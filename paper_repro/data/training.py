@@ -1,6 +1,7 @@
 """From a user's file to a certified model: what ``paper-repro fit`` does, locally or on every MPI rank."""
 
 import hashlib
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from .._checkpoint import Checkpoint
-from .._checks import Array, choice, count, number
+from .._checks import choice, count, number
 from ..algorithms.base import Certificate, Method
 from ..driver import Result, solve
 from ..errors import InputError
@@ -21,7 +22,13 @@ from ..network.simulator import Simulator
 from ..network.transport import Group
 from . import limits
 from .edge_list import find_graph
-from .reader import ReadOptions, TrainingData, read_training
+from .model import Model
+from .options import ReadOptions
+from .reader import TrainingData, read_training
+from .records import is_workbook
+from .scales import Scales
+
+_WIDE_SPREAD = 100
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,7 @@ class FitOptions:
     graph: str | None = None
     mode: str = "replay"
     intercept: bool = False
+    standardize: bool = False
     tol: float = 1e-6
     max_passes: int = 100_000
     seed: int = 0
@@ -74,7 +82,7 @@ class Job:
     options: FitOptions
     data: TrainingData
     tau: float
-    tau_max: float
+    scales: Scales
     method: Method[Any]
     certificate: Certificate | None
     checkpoint: Checkpoint | None
@@ -84,6 +92,38 @@ class Job:
         return solve(
             self.method, progress=progress, certificate=self.certificate, checkpoint=self.checkpoint, **settings
         )
+
+    def summary(self, result: Result) -> dict[str, Any]:
+        """What was read, what was asked and what was found, as JSON values."""
+        options, layout = self.options, self.data.layout
+        x = result.x[: layout.n_features]
+        used = np.flatnonzero(x)
+        effect = np.abs(x[used]) * (self.scales.deviation[used] if options.standardize else 1)
+        return {
+            "objective": result.objective,
+            "duality_gap": result.gap,
+            "converged": result.converged,
+            "status": result.status,
+            "n_passes": result.n_passes,
+            "n_samples": self.data.n_rows,
+            "n_features": layout.n_features,
+            "n_nonzero": len(used),
+            "algorithm": options.algorithm,
+            "tau": self.tau,
+            "tau_max": self.scales.tau_max(options.standardize, options.intercept),
+            "standardize": options.standardize,
+            "input": layout.describe(),
+            "classes": self.data.classes,
+            "intercept": float(result.x[-1]) if options.intercept else None,
+            "largest": [
+                {"name": layout.feature_name(j), "value": x[j]} for j in used[np.argsort(-effect, kind="stable")[:10]]
+            ],
+        }
+
+    def model(self, result: Result) -> Model:
+        summary, layout = self.summary(result), self.data.layout
+        training = {name: summary[name] for name in summary if name not in ("classes", "intercept", "largest")}
+        return Model(layout, self.data.classes, result.x[: layout.n_features], summary["intercept"] or 0.0, training)
 
 
 def prepare(path: Path, options: FitOptions, mpi: MPITransport | None = None) -> Job:
@@ -95,22 +135,25 @@ def prepare(path: Path, options: FitOptions, mpi: MPITransport | None = None) ->
         path = Path(str(path).replace("{rank}", str(mpi.rank)))
     elif mpi:
         keep = lambda rows: deal(rows, mpi.size, options.seed) == mpi.rank  # noqa: E731
-    group.together(path.stat)  # a missing shard is reported before the other ranks start to read
+    group.together(lambda: is_workbook(path))  # a missing shard is reported before the other ranks start to read
     data = read_training(path, options.read, keep, group)
-    tau_max = float(np.abs(_total(group, data.A.T @ data.y)).max() / (2 * data.n_rows))
-    tau = options.tau or (options.tau_ratio or 0) * tau_max
-    problem = group.together(lambda: _problem(data, tau, options))
+    scales = Scales.of(data, group)
+    if scales.spread >= _WIDE_SPREAD and not options.standardize:
+        warnings.warn(
+            f"the features' sizes differ by a factor of {scales.spread:.2g}, so one tau penalises them very unevenly; "
+            "consider --standardize, with --intercept",
+            stacklevel=2,
+        )
+    tau = options.tau or (options.tau_ratio or 0) * scales.tau_max(options.standardize, options.intercept)
+    # Dividing a feature by its deviation is the same as multiplying its penalty by it, and keeps the data sparse.
+    problem = group.together(lambda: _problem(data, tau * scales.deviation if options.standardize else tau, options))
     method: Method[Any]
     if mpi:
         method = build_agents(mpi, [problem], options.algorithm, graph, options.mode)
     else:
         method = _local_method(problem, data, options, graph)
     checkpoint = Checkpoint(options.checkpoint, _settings(group, data, tau, options)) if options.checkpoint else None
-    return Job(options, data, tau, tau_max, method, certificate_for(method, problem), checkpoint)
-
-
-def _total(group: Group, own: Array) -> Array:
-    return np.sum(group.gather([own]), axis=0)
+    return Job(options, data, tau, scales, method, certificate_for(method, problem), checkpoint)
 
 
 def _problem(data: TrainingData, tau: Any, options: FitOptions, rows: Any = None) -> LogisticProblem:
@@ -144,5 +187,5 @@ def _settings(group: Group, data: TrainingData, tau: float, options: FitOptions)
     ):
         digest.update(np.ascontiguousarray(part).data)
     hashes = group.gather([digest.hexdigest()])
-    flags = {f"--{name}": getattr(options, name) for name in ("algorithm", "mode", "intercept", "seed")}
+    flags = {f"--{name}": getattr(options, name) for name in ("algorithm", "mode", "intercept", "standardize", "seed")}
     return flags | {"number of processes": len(hashes), "data": hashes, "tau": tau}

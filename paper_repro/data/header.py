@@ -1,0 +1,139 @@
+"""Where a table starts, what its columns are called, and which one holds the labels."""
+
+import warnings
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError
+from .columns import as_number
+from .labels import MISSING, folded, label_key
+from .records import Record
+from .text import shown
+
+_LABEL_NAMES = ("label", "class", "target", "y", "outcome")
+
+
+def _filled(cells: Sequence[str]) -> int:
+    return sum(1 for cell in cells if cell.strip())
+
+
+def _is_number(cell: str) -> bool:
+    return as_number(cell, ".") is not None or as_number(cell, ",") is not None
+
+
+def _extent(cells: Sequence[str]) -> int:
+    return max((j + 1 for j, cell in enumerate(cells) if cell.strip()), default=0)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """``names`` has "" for a column that is not read. ``rows`` is the sample's records of data."""
+
+    path: Path
+    names: list[str]
+    named: bool
+    rows: list[Record]
+
+    def find(self, wanted: str, flag: str) -> int:
+        """A column by its name or else its position, counted from 1 or, if negative, from the end."""
+        keys = [folded(name) for name in self.names]
+        if wanted.strip() and folded(wanted) in keys:
+            return keys.index(folded(wanted))
+        positions = [j for j, name in enumerate(self.names) if name]
+        number = int(wanted) if wanted.strip().removeprefix("-").isdecimal() and len(wanted) < 10 else 0
+        if number - 1 in positions or -len(positions) <= number < 0:
+            return number - 1 if number > 0 else positions[number]
+        some = ", ".join(
+            shown(self.names[j]) for j in (positions if len(positions) < 13 else positions[:6] + positions[-6:])
+        )
+        raise InputError(
+            f"{flag} {wanted!r}: {self.path} has no such column; give a position from 1, or a name such as {some}"
+        )
+
+    def guess_label(self) -> int:
+        """A two-valued column with a usual name for labels, or else the only two-valued column."""
+        columns = [j for j, name in enumerate(self.names) if name]
+        values = {
+            j: {label_key(c[j]) for _, c in self.rows if j < len(c) and folded(c[j]) not in MISSING} for j in columns
+        }
+        binary = [j for j in columns if len(values[j]) <= 2]
+        usual = [j for j in columns if folded(self.names[j]) in _LABEL_NAMES]
+        # A lone usual name is taken even with more values: the error about those then says what is wrong.
+        candidates = [j for j in usual if j in binary] or (usual if not binary else binary * (not usual))
+        if len(candidates) == 1:
+            return candidates[0]
+        hint = (
+            f"; those with two values include {', '.join(shown(self.names[j]) for j in binary[-5:])}" if binary else ""
+        )
+        raise InputError(f"{self.path}: say which column holds the labels, with --label NAME or --label POSITION{hint}")
+
+
+def read_heading(
+    path: Path, records: list[Record], header: bool | None, known: Collection[str], ragged: bool
+) -> Heading:
+    """Judge a sample of records. A header would hold the ``known`` names; in a ``ragged`` file rows may stop short."""
+    if not records:
+        raise InputError(f"{path} has no rows of data")
+    lengths = Counter(_extent(cells) if ragged else len(cells) for _, cells in records)
+    width = max(lengths, key=lambda length: (lengths[length], length))
+    filled = sorted(_filled(cells) for _, cells in records)[len(records) // 2]
+
+    def is_title(cells: list[str]) -> bool:
+        short = _filled(cells) <= max(1, filled // 2) and _filled(cells) < filled
+        return (short or (not ragged and len(cells) < width - 1)) and not _is_number(next(filter(str.strip, cells)))
+
+    start = next((i for i, (_, cells) in enumerate(records) if not is_title(cells)), 0)
+    (line, first), below = records[start], [cells for _, cells in records[start + 1 :]]
+    named = _is_header(path, line, first, below, known) if header is None else header
+    for number, cells in records[:start]:
+        if not named and _filled(cells) > 1:
+            raise InputError(f"{path}, line {number}: this is neither a title nor a whole row; correct or remove it")
+    if start:
+        warnings.warn(f"{path}: the table starts at line {line}; the text above it was skipped", stacklevel=2)
+    rows = records[start + named :]
+    if ragged and not named:
+        first = first + [""] * (max(lengths) - len(first))
+    names = [" ".join(cell.split()).removeprefix("# ") if named else "" for cell in first]
+    for j, name in enumerate(names):
+        if name or not any(j < len(cells) and cells[j].strip() for _, cells in rows):
+            continue
+        if named and j == 0:  # how pandas and R write their row names
+            warnings.warn(
+                f"{path}: the first column has no name, so it was taken for row names and left out", stacklevel=2
+            )
+        else:
+            names[j] = f"column {j + 1}"
+    if repeated := [name for name, n in Counter(map(folded, names)).items() if name and n > 1]:
+        raise InputError(
+            f"{path}, line {line}: two columns are called {shown(repeated[0])}; rename one, or pass --no-header"
+        )
+    return Heading(path, names, named, rows)
+
+
+def _is_header(path: Path, line: int, first: list[str], below: list[list[str]], known: Collection[str]) -> bool:
+    """Each column votes, by how its first cell compares with those below."""
+    votes: Counter[str] = Counter()
+    for j, cell in enumerate(first):
+        others = [folded(cells[j]) for cells in below if j < len(cells) and folded(cells[j]) not in MISSING]
+        if folded(cell) in MISSING:
+            continue
+        if _is_number(cell):
+            votes["number"] += 1
+        elif folded(cell) in others:
+            votes["repeated"] += 1
+        elif folded(cell) in known:
+            return True
+        elif others and all(map(_is_number, others[:20])):
+            votes["word over numbers"] += 1
+        else:
+            votes["new word"] += 1
+    counting = len(first) > 2 and [cell.strip() for cell in first[:-1]] == list(map(str, range(len(first) - 1)))
+    if votes["word over numbers"] and not votes["number"]:
+        return True
+    if votes["number"] and not votes["word over numbers"] and not (counting and first[-1].strip() not in ("0", "1")):
+        return False
+    if not votes["number"] and not (votes["new word"] and votes["repeated"]):
+        return not votes["repeated"]
+    raise InputError(f"{path}, line {line}: cannot tell whether this is a header or data; pass --header or --no-header")

@@ -1,0 +1,124 @@
+"""The cells of a CSV, TSV or xlsx file as text, record by record, with their line numbers."""
+
+import csv
+import itertools
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from . import limits
+from .options import ReadOptions
+from .text import line_blocks, open_bytes, shown
+
+Record = tuple[int, list[str]]
+SAMPLE = 200
+_DELIMITERS = "\t;,| "
+"""In order of trust: a file with semicolons often has commas in every row too."""
+
+
+def is_workbook(path: Path) -> bool:
+    with open_bytes(path) as stream:
+        start = stream.read(4)
+    if start == b"\xd0\xcf\x11\xe0":
+        raise InputError(f"{path} is an old or encrypted Excel file; save it as .xlsx or .csv")
+    return start == b"PK\x03\x04"
+
+
+def sample(items: Iterator[Any], size: Any) -> list[Any]:
+    """The first few items: enough to judge a file by, and fewer if they are huge."""
+    taken, total = [], 0
+    for item in items:
+        taken.append(item)
+        total += size(item)
+        if len(taken) >= SAMPLE or (len(taken) >= 5 and total > 2**21):
+            break
+    return taken
+
+
+def read_records(path: Path, options: ReadOptions) -> tuple[str | None, Iterator[Record]]:
+    """The delimiter (None for a workbook) and the records that are not blank."""
+    if is_workbook(path):
+        delimiter, records = None, _sheet_records(path, options)
+    else:
+        lines = (line for _, block in line_blocks(path, options.encoding) for line in block)
+        head = sample(lines, len)
+        if declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0]):  # Excel's way to name it
+            head[0] = ""
+        delimiter = options.separator or (declared[1] if declared else _delimiter(head))
+        records = _text_records(path, itertools.chain(head, lines), delimiter)
+    return delimiter, ((line, cells) for line, cells in records if any(map(str.strip, cells)))
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that splits the most lines into the same number of cells."""
+
+    def agreement(delimiter: str) -> float:
+        try:
+            widths = [
+                len(cells) for cells in csv.reader(filter(str.strip, lines), delimiter=delimiter, skipinitialspace=True)
+            ]
+        except csv.Error:
+            return 0.0
+        return max((n / len(widths) for width, n in Counter(widths).items() if width > 1), default=0.0)
+
+    scores = {delimiter: agreement(delimiter) for delimiter in _DELIMITERS}
+    return next((d for d, score in scores.items() if score >= max(0.5, 0.6 * max(scores.values()))), ",")
+
+
+def _text_records(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Record]:
+    def checked(line: str) -> str:
+        if len(line) > limits.TABLE_COLUMNS:
+            limits.within(line.count(delimiter) + 1, limits.TABLE_COLUMNS, f"{path}: the number of columns")
+        return (line.strip() if delimiter == " " else line) + "\n"
+
+    reader, start = csv.reader(map(checked, lines), delimiter=delimiter, skipinitialspace=True, strict=True), 1
+    try:
+        for cells in reader:
+            yield start, cells
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{path}, line {start}: a quotation mark is unmatched, or a cell is too long ({error})"
+        ) from None
+
+
+def _sheet_records(path: Path, options: ReadOptions) -> Iterator[Record]:
+    import openpyxl
+
+    def text(value: Any) -> str:
+        if isinstance(value, float):
+            return repr(value).removesuffix(".0").replace(".", options.decimal or ".")
+        return "" if value is None else str(value)
+
+    try:
+        with open(path, "rb") as file:
+            unpacked = sum(entry.file_size for entry in zipfile.ZipFile(file).infolist())
+            limits.within(unpacked, min(limits.WORKBOOK, limits.unpacked(path)), f"{path}: the unpacked size")
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about styles and other things that we do not read
+                book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            for line, row in enumerate(_sheet(path, book, options.sheet).iter_rows(values_only=True), 1):
+                yield line, list(map(text, row))
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl passes on whatever its ZIP and XML readers raise
+        raise InputError(f"{path} is damaged, or is a ZIP archive and not an xlsx workbook: {error}") from None
+
+
+def _sheet(path: Path, book: Any, wanted: str | None) -> Any:
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some writers state a wrong size
+    filled = [s for s in book.worksheets if any(v is not None for row in s.iter_rows(values_only=True) for v in row)]
+    found = [sheet for sheet in filled if wanted is None or sheet.title.casefold() == wanted.casefold()]
+    if not filled:
+        raise InputError(f"{path} has no rows of data")
+    if len(found) != 1:
+        raise InputError(
+            f"{path} has data in the sheets {', '.join(shown(s.title) for s in filled)}; choose one with --sheet"
+        )
+    return found[0]

@@ -1,0 +1,68 @@
+"""Statistics of the features, added up over all processes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._checks import Array
+from ..errors import InputError
+from ..network.transport import Group
+from .reader import TrainingData
+
+_ENTRIES_AT_ONCE = 2**20
+
+
+def _column_sums(A: Any, centre: Array) -> Array:
+    """For each column, the count of its non-zero entries and the sum of their squared distances from ``centre``."""
+    sums = np.zeros((2, A.shape[1]))
+    # In blocks, to keep the temporaries small; each block also costs one vector of the full width.
+    block = max(1, int(A.shape[0] * max(_ENTRIES_AT_ONCE, 4 * A.shape[1]) / max(A.size, 1)))
+    for start in range(0, A.shape[0], block):
+        part = scipy.sparse.csr_array(A[start : start + block])
+        with np.errstate(over="ignore"):
+            sums += [np.bincount(part.indices, w, A.shape[1]) for w in (None, (part.data - centre[part.indices]) ** 2)]
+    return sums
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What decides τ_max and the standardisation."""
+
+    mean: Array
+    deviation: Array
+    """The standard deviation; 1 for a constant feature."""
+    correlation: Array
+    """Aᵀy/(2m)."""
+    label_mean: float
+    spread: float
+    """The largest typical non-zero entry of a feature, over the smallest."""
+
+    @classmethod
+    def of(cls, data: TrainingData, group: Group) -> "Scales":
+        def total(own: Any) -> Any:
+            return np.sum(group.gather([own]), axis=0)
+
+        m = data.n_rows
+        mean = total(data.A.T @ np.ones(len(data.y))) / m
+        filled, squares = total(_column_sums(data.A, mean))
+
+        def finish() -> tuple[Array, float]:
+            if not np.isfinite(squares).all():
+                name = data.layout.feature_name(int(np.argmin(np.isfinite(squares))))
+                raise InputError(f"the square of feature {name!r} overflows; rescale it to below 1e150")
+            deviation = np.sqrt((squares + (m - filled) * mean**2) / m)
+            used = filled > 0
+            sizes = np.hypot(deviation[used], mean[used]) * np.sqrt(m / filled[used])
+            spread = float(sizes.max() / sizes[sizes > 0].min()) if sizes.any() else 1.0
+            return np.where(deviation > 1e-12 * np.abs(mean), deviation, 1.0), spread
+
+        deviation, spread = group.together(finish)
+        return cls(mean, deviation, total(data.A.T @ data.y) / (2 * m), float(total(data.y.sum())) / m, spread)
+
+    def tau_max(self, standardize: bool, intercept: bool) -> float:
+        """‖Aᵀy‖∞/(2m), for the features as the penalty sees them."""
+        if not standardize:
+            return float(np.abs(self.correlation).max())
+        return float(np.abs((self.correlation - intercept * self.mean * self.label_mean / 2) / self.deviation).max())

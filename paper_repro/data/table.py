@@ -1,0 +1,101 @@
+"""Reading a table (CSV, TSV or xlsx) into columns."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .columns import Column
+from .header import Heading, read_heading
+from .labels import MISSING, Labels, folded
+from .libsvm import Keep
+from .options import ReadOptions
+from .records import Record, read_records, sample
+from .text import shown
+
+_CELLS_AT_ONCE = 2**18
+
+
+Wanted = dict[int, tuple[str, frozenset[str] | None]]
+"""The columns to read, by position: each one's name and, if it is categorical, what counts as missing in it."""
+
+
+@dataclass
+class TableRows:
+    """A file's rows, column by column under the folded names."""
+
+    heading: Heading
+    delimiter: str | None
+    columns: dict[str, Column]
+    labels: Labels
+    label: int | None
+    count: int
+
+    def summary(self) -> dict[str, Any]:
+        names = self.heading.names
+        label = None if self.label is None else folded(names[self.label])
+        return {"label": label, "profiles": {key: column.profile for key, column in self.columns.items()}}
+
+
+def read_rows(
+    path: Path,
+    options: ReadOptions,
+    keep: Keep | None,
+    known: Sequence[str],
+    choose: Callable[[Heading, ReadOptions], tuple[int | None, Wanted]],
+) -> TableRows:
+    """Read the rows that ``keep`` selects. A header would hold the ``known`` names; ``choose`` picks the columns."""
+    delimiter, records = read_records(path, options)
+    heading = read_heading(
+        path, sample(records, lambda r: len(r[1])), options.header, set(map(folded, known)), delimiter is None
+    )
+    list(_whole_rows(heading, iter(heading.rows), delimiter is None))  # a broken line would confuse what follows
+    label, wanted = choose(heading, options)
+    columns = {
+        j: Column(f"{path}, column {shown(name)}", options.decimal, missing is not None, missing or MISSING)
+        for j, (name, missing) in wanted.items()
+    }
+    labels = Labels(str(path) if label is None else f"{path}, column {shown(heading.names[label])}")
+    rows, seen, count = _whole_rows(heading, itertools.chain(heading.rows, records), delimiter is None), 0, 0
+    while block := list(itertools.islice(rows, max(50, _CELLS_AT_ONCE // len(heading.names)))):
+        own = block if keep is None else list(itertools.compress(block, keep(seen + np.arange(len(block)))))
+        seen, count = seen + len(block), count + len(own)
+        if own:
+            lines, cells = [line for line, _ in own], list(zip(*(row for _, row in own), strict=True))
+            labels.extend([""] * len(own) if label is None else cells[label], lines)
+            for j, column in columns.items():
+                column.extend(cells[j], lines)
+    return TableRows(heading, delimiter, {folded(wanted[j][0]): c for j, c in columns.items()}, labels, label, count)
+
+
+def training_columns(heading: Heading, options: ReadOptions) -> tuple[int, Wanted]:
+    label = heading.guess_label() if options.label is None else heading.find(options.label, "--label")
+    categorical = {heading.find(name, "--categorical") for name in options.categorical}
+    left_out = {label, *(heading.find(name, "--ignore") for name in options.ignore)}
+    kept = [(j, name) for j, name in enumerate(heading.names) if name and j not in left_out]
+    return label, {j: (name, frozenset([""]) if j in categorical else None) for j, name in kept}
+
+
+def _whole_rows(heading: Heading, records: Iterator[Record], ragged: bool) -> Iterator[Record]:
+    """Rows of the table's width. Empty cells beyond it are harmless; anything else there would be lost."""
+    width = len(heading.names)
+    needed = max((j + 1 for j, name in enumerate(heading.names) if name), default=0)
+    unread = [j for j, name in enumerate(heading.names) if not name and (j or not heading.named)]
+    for line, cells in records:
+        if len(cells) != width:
+            if (len(cells) < needed and not ragged) or any(map(str.strip, cells[width:])):
+                raise InputError(
+                    f"{heading.path}, line {line}: {len(cells)} cells, but the table has {width} columns; "
+                    "correct the line, or name the separator with --delimiter"
+                )
+            cells = (cells + [""] * width)[:width]
+        for j in unread:
+            if cells[j].strip():
+                raise InputError(
+                    f"{heading.path}, line {line}: {shown(cells[j])} is in column {j + 1}, which is otherwise empty"
+                )
+        yield line, cells
