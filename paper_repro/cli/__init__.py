@@ -1,11 +1,15 @@
 """The ``paper-repro`` command. Each command imports what it needs when it runs, to keep ``--help`` quick."""
 
+import io
+import sys
+
 import typer
 
 from .bench import bench
 from .figures import figures
 from .fit import fit
 from .output import command
+from .predict import predict
 from .reproduce import reproduce
 from .verify import verify
 
@@ -16,9 +20,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for function in (reproduce, verify, figures, fit, bench):
+for function in (reproduce, verify, figures, fit, predict, bench):
     app.command()(command(function))
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal that lacks a character still gets the rest
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="paper-repro")

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from ..errors import InputError
-from .output import BAD_INPUT, FAILED, print_json
+from . import reading
+from .output import BAD_INPUT, FAILED, print_json, printable, say
+from .summary import print_summary
 
 if TYPE_CHECKING:
     from ..network.mpi import MPITransport
@@ -27,12 +29,35 @@ class Mode(StrEnum):
 
 
 def fit(
-    file: Annotated[Path, Argument(help="The data. Over MPI, {rank} in the name gives each rank its own file.")],
+    file: Annotated[Path, Argument(help="LIBSVM text, CSV, TSV or xlsx. Over MPI, {rank} names each rank's own file.")],
     tau: Annotated[float | None, Option(help="The weight of the l1 penalty.", metavar="T")] = None,
     tau_ratio: Annotated[
         float | None, Option(help="The same, as a fraction of tau_max = |A'y|_inf / 2m.", metavar="R")
     ] = None,
     intercept: Annotated[bool, Option("--intercept", help="Add an unpenalised intercept.")] = False,
+    standardize: Annotated[
+        bool, Option("--standardize", help="Penalise each feature as if scaled to variance 1.")
+    ] = False,
+    out: Annotated[Path | None, Option(help="Write the model here, as JSON.", metavar="MODEL")] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw the convergence here, as .png, .pdf or .svg.", metavar="FILE")
+    ] = None,
+    json: reading.Json = False,
+    label: reading.Label = None,
+    categorical: Annotated[
+        list[str] | None, Option(help="Read a column as categories. Repeatable.", metavar="COLUMN")
+    ] = None,
+    ignore: Annotated[list[str] | None, Option(help="Leave a column out. Repeatable.", metavar="COLUMN")] = None,
+    missing: reading.Missing = None,
+    header: reading.Header = None,
+    delimiter: reading.Delimiter = None,
+    decimal: reading.Decimal = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
+    format: reading.Format = None,
+    index_base: Annotated[
+        int | None, Option(min=0, max=1, help="LIBSVM's first index [default: 1, unless 0 occurs].", metavar="0|1")
+    ] = None,
     algorithm: Annotated[
         str, Option(help="newton, pdfp2o, spdfp2o, minibatch, smspdfp2o, distributed or daspdfp2o.", metavar="NAME")
     ] = "newton",
@@ -51,11 +76,14 @@ def fit(
     seed: Annotated[int, Option(min=0, help="Seeds the batches and the activations.", metavar="S")] = 0,
     checkpoint: Annotated[Path | None, Option(help="Save the run here at each stopping test.", metavar="FILE")] = None,
     resume: Annotated[bool, Option("--resume", help="Carry on from --checkpoint.")] = False,
-    json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Fit l1-regularised logistic regression, problem (6.1), and certify the answer."""
+    from ..data.options import ReadOptions
     from ..data.training import FitOptions, prepare
 
+    read = ReadOptions(
+        format, encoding, index_base, label, header, delimiter, decimal, sheet, missing, categorical or (), ignore or ()
+    )
     options = FitOptions(
         tau=tau,
         tau_ratio=tau_ratio,
@@ -64,27 +92,35 @@ def fit(
         graph=graph,
         mode=mode.value,
         intercept=intercept,
+        standardize=standardize,
         tol=tol,
         max_passes=max_passes,
         seed=seed,
         checkpoint=checkpoint,
         resume=resume,
+        read=read,
     )
+
+    def check_outputs() -> None:
+        reading.check_outputs([out, plot, checkpoint], [file])
+        if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise InputError(f"--plot {plot} must end in .png, .pdf or .svg")
+
     with _ranks(engine, timeout) as mpi:
         speaks = mpi is None or mpi.rank == 0
-        fitted = prepare(file, options, mpi)
-        result = fitted.run(progress=speaks)
-    summary = {
-        "objective": result.objective,
-        "duality_gap": result.gap,
-        "converged": result.converged,
-        "n_passes": result.n_passes,
-        "n_samples": fitted.data.n_rows,
-        "n_features": fitted.data.A.shape[1],
-        "n_nonzero": int((result.x[: fitted.data.A.shape[1]] != 0).sum()),
-    }
+        mpi.once(check_outputs) if mpi else check_outputs()
+        job = prepare(file, options, mpi)
+        result = job.run(progress=speaks)
     if speaks:
-        print_json(summary) if json else print("\n".join(f"{key:12} {value}" for key, value in summary.items()))
+        (print_json if json else print_summary)(job.summary(result))
+        if out and not result.converged and (out.exists() or result.status == "diverged"):
+            say(f"the run did not converge, so {out} was left as it was")
+        elif out:
+            job.model(result).save(out)
+        if plot:
+            from ..experiments.history_plot import save_history
+
+            save_history(result, f"{algorithm} on {printable(file.name)}", plot)
     if not result.converged:
         raise Exit(FAILED)
 

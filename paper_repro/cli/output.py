@@ -46,12 +46,15 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(function)
     def run(*args: Any, **kwargs: Any) -> None:
         with warnings.catch_warnings():
-            warnings.simplefilter("always", UserWarning)
+            warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: say(message, "warning: ")
             try:
                 function(*args, **kwargs)
             except BrokenPipeError:
                 raise
+            except MemoryError:
+                say("there is not enough memory for this problem", "error: ")
+                raise typer.Exit(BAD_INPUT) from None
             except (InputError, OSError) as error:
                 say(error, "error: ")
                 raise typer.Exit(BAD_INPUT) from None

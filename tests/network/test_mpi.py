@@ -89,6 +89,15 @@ def test_shards_with_one_class_and_fewer_features_agree_with_the_whole(cli, tmp_
     assert real["objective"] == pytest.approx(whole["objective"], rel=1e-6)
 
 
+def test_table_shards_agree_on_categories_means_and_scales(cli, write):
+    shards = ["1,5;a;no\n;b;no\n4;a;no\n", "2;c;yes\n9;A;Yes\n7;c;no\n"]
+    files = [write("size;kind;y\n" + text, f"part{rank}") for rank, text in enumerate([*shards, "".join(shards)])]
+    flags = ["--missing", "mean", "--standardize", "--tau-ratio", 0.2, "--json"]
+    real = output(2, *FIT, files[0].with_name("part{rank}"), *FLAGS, *flags)
+    whole = json.loads(cli("fit", files[2], *flags).stdout)
+    assert (real["n_features"], real["objective"]) == (4, pytest.approx(whole["objective"], rel=1e-6))
+
+
 @pytest.mark.parametrize(
     ("shard", "flags", "message"),
     [

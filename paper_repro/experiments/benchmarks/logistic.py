@@ -23,7 +23,7 @@ NEEDS = ("skglm", "celer")
 TOLERANCES = 10 ** -np.arange(1, 12, 0.5)
 
 
-def _liblinear(tau: float, rows: int, tol: float) -> Any:
+def liblinear(tau: float, rows: int, tol: float) -> Any:
     # scikit-learn 1.8 replaced penalty= by l1_ratio=.
     old = inspect.signature(LogisticRegression).parameters["l1_ratio"].default is None
     l1: dict[str, Any] = {"penalty": "l1"} if old else {"l1_ratio": 1}
@@ -44,7 +44,7 @@ def _celer(tau: float, rows: int, tol: float) -> Any:
     return LogisticRegression(1 / (tau * rows), tol=tol, max_iter=200)
 
 
-PEERS = {"LIBLINEAR": (_liblinear, "csr", "C"), "skglm": (_skglm, "csc", "F"), "celer": (_celer, "csc", "F")}
+PEERS = {"LIBLINEAR": (liblinear, "csr", "C"), "skglm": (_skglm, "csc", "F"), "celer": (_celer, "csc", "F")}
 
 
 def _fitting(model: Any, A: Any, y: Array) -> Callable[[], Array]:
