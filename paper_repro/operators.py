@@ -78,10 +78,12 @@ class Gradient2D(Operator):
 
     def rmatvec(self, v: Array) -> Array:
         width, n = self.grid[1], self.shape[1]
-        down, right = v[: n - width], v[n:].copy()
-        right[width - 1 :: width] = 0
-        out = -right
-        out[1:] += right[:-1]
+        down, right = v[: n - width], v[n:]
+        out = np.empty(n, dtype=v.dtype)
+        np.subtract(right[:-1], right[1:], out=out[1:])
+        # The first and last pixel of each row have one horizontal neighbour, or in a single column none.
+        out[::width] = -right[::width] if width > 1 else 0
+        out[width - 1 :: width] = right[width - 2 :: width] if width > 1 else 0
         out[:-width] -= down
         out[width:] += down
         return out

@@ -1,8 +1,8 @@
 """``gamma="auto"``, which goes beyond the paper.
 
 γ also sets the dual step λ/γ, and the iteration is fastest when the primal and the dual variables move comparably in
-the norm of Lemma 2.2. So at a few, ever rarer steps γ is rebalanced. After the last of them it is fixed, and the
-theorem applies from there.
+the norm of Lemma 2.2. So at a few, ever rarer steps γ is rebalanced, and the relaxation with it unless one was
+given. After the last of these steps both are fixed, and the theorem applies from there.
 """
 
 from dataclasses import replace
@@ -15,6 +15,7 @@ from .base import Deterministic, HasSteps, S, Steps
 
 CHANGES = frozenset(round(5 * 1.5**i) for i in range(25))
 """The steps after which γ may change."""
+_ROOM_USED = 0.95
 
 
 def rebalanced(gamma: float, primal: float, dual: float, largest: float) -> float:
@@ -41,14 +42,24 @@ class Tunable(Deterministic[S], HasSteps):
 
     def choose_steps(self, squared_norm: float, gamma: Any, lam: Any, relaxation: Any, check: bool) -> None:
         beta, self.auto = self.problem.beta, isinstance(gamma, str) and gamma == "auto"
+        self._relaxes = relaxation is None
         if self.auto:
             rho = Steps.choose(np.inf, squared_norm, None, lam, relaxation, check).relaxation
             self._largest = 1.99 * beta * min(1, 2 - rho)
-            gamma = min(beta, self._largest) if beta < np.inf else None
+            gamma = min(beta / 4, self._largest) if beta < np.inf else None
         self.steps = Steps.choose(beta, squared_norm, gamma, lam, relaxation, check)
 
-    def gamma_at(self, state: Any) -> float:
-        return self.gamma if state.tuning is None else state.tuning.gamma
+    def steps_at(self, state: Any) -> Steps:
+        if state.tuning is None:
+            return self.steps
+        gamma = state.tuning.gamma
+        # A short step leaves room for over-relaxation, up to 2 − γ/(2β).
+        rho = 1 + _ROOM_USED * (1 - gamma / (2 * self.problem.beta)) if self._relaxes else self.steps.relaxation
+        return Steps(gamma, self.lam, rho)
+
+    def prox_step(self, state: Any) -> float:
+        """γ/λ."""
+        return self.steps_at(state).gamma / self.lam
 
     def _duals(self, state: Any) -> Array:
         return np.concatenate([getattr(state, name) for name in self.duals])

@@ -59,7 +59,8 @@ class PDFP2O(Tunable[State]):
     def step(self, state: State) -> State:
         """The operator T."""
         f, h, D = self.problem.f, self.h, self.D
-        gamma, lam, relax = self.gamma_at(state), self.lam, self.steps.relax
+        steps = self.steps_at(state)
+        gamma, lam, relax = steps.gamma, steps.lam, steps.relax
         half = state.x - gamma * f.gradient(state.x)
         w = D @ (half - lam * state.Dtv) + state.v
         v = w - h.prox(w, gamma / lam)
@@ -69,13 +70,13 @@ class PDFP2O(Tunable[State]):
 
     def point(self, state: State) -> Array:
         """The prox point of the term that acts on x itself, if there is one."""
-        problem, step = self.problem, self.gamma_at(state) / self.lam
+        problem, step = self.problem, self.prox_step(state)
         if problem.has_g:
             return problem.g.prox(state.x + state.v[-problem.size :], step)
         return problem.h.prox(state.x + state.v, step) if isinstance(self.D, Identity) else state.x
 
     def multiplier(self, state: State) -> Array:
-        return self.lam / self.gamma_at(state) * state.v[: self.problem.D.shape[0]]
+        return state.v[: self.problem.D.shape[0]] / self.prox_step(state)
 
 
 def forward_backward(problem: Problem, gamma: float | None = None) -> PDFP2O:

@@ -35,7 +35,7 @@ class SPDFP2O(Tunable[State]):
         problem: Problem (1.1).
         gamma: The gradient step; by default 1.9β. Here and in ``PDFP2O``, ``"auto"`` lets ``solve`` adapt it.
         lam: The dual step; by default the largest allowed.
-        relaxation: ρ in u⁺ = u + ρ(Tu − u), with 0 < ρ < 2 − γ/(2β); by default 1, as in the paper.
+        relaxation: ρ in u⁺ = u + ρ(Tu − u), with 0 < ρ < 2 − γ/(2β); by default 1, unless γ is adapted.
         check_steps: False admits parameters outside these ranges, for studying divergence.
     """
 
@@ -63,7 +63,8 @@ class SPDFP2O(Tunable[State]):
     def step(self, state: State) -> State:
         """The operator T."""
         f, g, h, D = self.problem.f, self.problem.g, self.problem.h, self.problem.D
-        gamma, lam, relax = self.gamma_at(state), self.lam, self.steps.relax
+        steps = self.steps_at(state)
+        gamma, lam, relax = steps.gamma, steps.lam, steps.relax
         half = state.x - gamma * f.gradient(state.x)
         s = half - lam * (state.Dtv + state.y)
         v, y = state.v + D @ s, state.y + s
@@ -75,7 +76,7 @@ class SPDFP2O(Tunable[State]):
 
     def point(self, state: State) -> Array:
         """prox_{(γ/λ)g}(x + y). It has the limit of x, and unlike x it is feasible and exactly sparse."""
-        return self.problem.g.prox(state.x + state.y, self.gamma_at(state) / self.lam)
+        return self.problem.g.prox(state.x + state.y, self.prox_step(state))
 
     def multiplier(self, state: State) -> Array:
-        return self.lam / self.gamma_at(state) * state.v
+        return state.v / self.prox_step(state)

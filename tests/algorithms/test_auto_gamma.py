@@ -22,8 +22,10 @@ def test_it_reaches_the_minimiser_about_as_fast_as_the_best_fixed_step(kind, rel
     assert set(np.flatnonzero(np.diff(gammas)) + 2) <= CHANGES
 
 
-@pytest.mark.parametrize("relaxation", [1, 1.5])
+@pytest.mark.parametrize("relaxation", [None, 1, 1.5])
 def test_gamma_stays_inside_the_theorem_when_it_wants_to_grow(relaxation):
     slow_primal = Problem(LeastSquares(np.diag([1, 0.03]), [1, 1]), L1(1e-4))
-    gamma = solve(SPDFP2O(slow_primal, "auto", relaxation=relaxation)).state.tuning.gamma
-    assert gamma == pytest.approx(1.99 * (2 - relaxation))
+    method = SPDFP2O(slow_primal, "auto", relaxation=relaxation)
+    gamma, _, rho = method.steps_at(solve(method).state)
+    assert gamma == pytest.approx(1.99 * (2 - (relaxation or 1)))
+    assert rho < 2 - gamma / 2

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 from ..._checks import Array
 from ...algorithms import PDFP2O
 from ...driver import solve
-from ...functions import GroupL21, LeastSquares
+from ...functions import Conjugate, GroupL21, LeastSquares
 from ...operators import Gradient2D, Identity
 from ...problem import Problem
 from .measure import ACCURACY, Measurement, Sources, loosest, race, tuned
@@ -33,11 +33,12 @@ def run(sources: Sources) -> Iterator[Measurement]:
     problem = Problem(LeastSquares(Identity(b.size), b), h=h, D=D)
 
     def certificate(x: Array, p: Any) -> tuple[float, float]:
+        p = Conjugate(h).prox(p)  # over-relaxation can carry p out of its ball
         Dx, mismatch = D @ x, x - b + D.T @ p
-        return problem.f(x) + h(Dx), h(Dx) + h.conjugate_value(p) - p @ Dx + mismatch @ mismatch / 2
+        return problem.f(x) + h(Dx), h(Dx) - p @ Dx + mismatch @ mismatch / 2
 
     def ours(tol: float = ACCURACY) -> Any:
-        return solve(PDFP2O(problem, "auto"), b, tol, certificate=certificate)
+        return solve(PDFP2O(problem, "auto"), b, tol, certificate=certificate, check_every=25)
 
     reference = ours(ACCURACY / 30)
     enough = reference.objective * (1 + ACCURACY)
@@ -45,13 +46,13 @@ def run(sources: Sources) -> Iterator[Measurement]:
     def good(x: Array) -> bool:
         return problem.objective(x) <= enough
 
-    def with_copt(step: float, limit: int, watch: Any) -> None:
-        """copt has neither this operator nor a vectorised group norm, so it borrows ours."""
+    def with_copt(L: Any, step: float, limit: int, watch: Any) -> None:
+        """copt has no vectorised group norm, so it borrows ours."""
         copt.minimize_primal_dual(
             lambda x: ((r := x - b) @ r / 2, r),
             b,
             prox_2=h.prox,
-            L=aslinearoperator(D),
+            L=L,
             tol=0,
             max_iter=limit,
             callback=watch and (lambda variables: watch(variables["x"])),
@@ -73,12 +74,15 @@ def run(sources: Sources) -> Iterator[Measurement]:
             callback=watch,
         )
 
-    solvers = {"copt": with_copt, "pyproximal": with_pyproximal}
-    peers = {name: tuned([partial(solver, step) for step in STEPS], good, MOST) for name, solver in solvers.items()}
-    yield race('TV denoising, gamma="auto"', ours, peers, 1 / 2, repeats=3)
+    def best(solver: Any) -> Any:
+        return tuned([partial(solver, step) for step in STEPS], good, MOST)
+
+    case = 'TV denoising, gamma="auto"'
+    yield race(case, ours, {"pyproximal": best(with_pyproximal)}, 1 / 2, repeats=5)
+    yield race(case, ours, {"copt, lent our operator": best(partial(with_copt, aslinearoperator(D)))}, 1 / 2, repeats=5)
 
     def dedicated(limit: float) -> Any:
         return lambda: pyproximal.TV(image.shape, WEIGHT, int(limit), rtol=0).prox(b, 1.0)
 
     if fast := loosest(dedicated, np.geomspace(200, 3200, 13), good):
-        yield race('TV denoising, gamma="auto"', ours, {"pyproximal's TV prox": fast}, np.nan, repeats=3)
+        yield race(case, ours, {"pyproximal's TV prox": fast}, np.nan, repeats=3)

@@ -27,7 +27,8 @@ def run(sources: Sources) -> Iterator[Measurement]:
             "gradient": lambda: [f.gradient(x) for _ in range(PASSES)],
             "Algorithm 1": lambda: solve(first, x, tol=0, max_passes=PASSES, check_every=PASSES),
             "Algorithm 3, N = 10": lambda: solve(third, x, tol=0, max_passes=PASSES, check_every=PASSES),
-        }
+        },
+        repeats=11,
     )
     for name, limit in (("Algorithm 1", 1.2), ("Algorithm 3, N = 10", 1.5)):
         yield Measurement(
