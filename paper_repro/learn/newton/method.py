@@ -24,7 +24,7 @@ _FAR, _STRIDE = 0.05, 0.3
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """x with the loss's terms there, the multiplier p of the fused penalty, and what the next step may reuse."""
+    """x with the loss's terms there, the multiplier p of the fused penalty, and the model's last γ."""
 
     x: Array
     p: Array
@@ -37,8 +37,6 @@ class State:
     best_gap: float = np.inf
     idle: int = 0
     """Steps in a row that improved neither the objective nor the gap."""
-    working: WorkingSet | None = None
-    hessian: Hessian | None = None
 
 
 class _Trial(NamedTuple):
@@ -59,13 +57,17 @@ class ProximalNewton(Deterministic[State]):
     """
 
     problem = None
+    # Kept for the next step, which tests whether they still fit. In a state they would outlive their use and
+    # double the memory.
+    _working: WorkingSet | None = None
+    _hessian: Hessian | None = None
 
     def __init__(self, problem: LogisticProblem) -> None:
         self.data = problem
         self._transpose = problem.A.T
 
     def start(self, x0: Any = None) -> State:
-        data = self.data
+        data, self._working, self._hessian = self.data, None, None
         x = data.box.nearest(np.zeros(data.size))
         if data.intercept:
             x[-1] = np.log(np.divide(*np.bincount(data.y < 0, data.weights, 2)))
@@ -93,7 +95,7 @@ class ProximalNewton(Deterministic[State]):
         return State(x, p, margins, curvature, gradient, objective, max(objective - shrink * entropy + conjugate, 0.0))
 
     def _working_set(self, state: State) -> WorkingSet:
-        data, q, old = self.data, self.data.n_features, state.working
+        data, q, old = self.data, self.data.n_features, self._working
         if data.D is not None:  # the fused term couples every feature to its neighbours
             return old or WorkingSet.of(data.A, np.arange(q))
         used, gradient = state.x[:q] != 0, state.gradient[:q]
@@ -104,27 +106,36 @@ class ProximalNewton(Deterministic[State]):
         n_used = int(used.sum())
         room = n_used + max(n_used, _FIRST_WORKING_SET)
 
+        strongest = urge.max()
+
         def keenest(threshold: float) -> Array:
-            columns = np.flatnonzero(urge >= min(threshold, urge.max()))
+            columns = np.flatnonzero(urge >= min(threshold, strongest))
             return columns if len(columns) <= room else np.sort(columns[np.argpartition(urge[columns], -room)[-room:]])
 
+        def within_old(columns: Array) -> bool:
+            return old is not None and np.array_equal(
+                old.columns.take(old.columns.searchsorted(columns), mode="clip"), columns
+            )
+
         needed = keenest(1.0)
-        if old and len(old.columns) <= 1.5 * len(needed) and np.isin(needed, old.columns, kind="table").all():
+        if old and len(old.columns) <= 1.5 * len(needed) and within_old(needed):
             return old
         columns = keenest(0.9)  # those that are nearly wanted save a later rebuild
-        if old and np.isin(columns, old.columns, kind="table").all():
+        if old and within_old(columns):
             return replace(WorkingSet.of(old.B, old.columns.searchsorted(columns)), columns=columns)
         return WorkingSet.of(data.A, columns)
 
-    def _hessian(self, state: State, working: WorkingSet) -> Hessian:
-        if state.hessian and working is state.working and state.hessian.still_fits(working, state.curvature):
-            return state.hessian
-        formed = working.worth_forming() if self.data.D is None else working.worth_forming(1000)
-        return Hessian(working, state.curvature, self.data.intercept, formed)
+    def _model(self, state: State) -> tuple[WorkingSet, Hessian]:
+        working, H = self._working_set(state), self._hessian
+        if H is None or working is not self._working or not H.still_fits(working, state.curvature):
+            formed = working.worth_forming() if self.data.D is None else working.worth_forming(1000)
+            H = Hessian(working, state.curvature, self.data.intercept, formed)
+        self._working, self._hessian = working, H
+        return working, H
 
     def step(self, state: State) -> State:
-        data, working = self.data, self._working_set(state)
-        H, columns, q = self._hessian(state, working), working.columns, data.n_features
+        data, (working, H) = self.data, self._model(state)
+        columns, q = working.columns, data.n_features
         centre, offset_slope = state.x[columns], state.gradient[-1] if data.intercept else 0.0
         slope = state.gradient[columns] - offset_slope * H.mean
         model = (centre, slope, data.penalty[columns], data.box.lower[columns], data.box.upper[columns])
@@ -147,14 +158,9 @@ class ProximalNewton(Deterministic[State]):
         new = self._search(state, target, scores, p)
         best = min(state.best_gap, state.gap)
         progress = new.objective < state.objective * (1 - _ROUNDING) or new.gap < 0.9 * best
-        return replace(
-            new,
-            gamma=min(gamma, 1.0),
-            best_gap=best,
-            idle=0 if progress else state.idle + 1,
-            working=working,
-            hessian=H if new.gap < 0.2 * state.gap else None,
-        )
+        if new.gap >= 0.2 * state.gap:  # a Hessian is reused only while it converges fast
+            self._hessian = None
+        return replace(new, gamma=min(gamma, 1.0), best_gap=best, idle=0 if progress else state.idle + 1)
 
     def _search(self, state: State, target: Array, margins: Array, p: Array) -> State:
         """Search along the line to the model's minimiser, which has these margins."""
