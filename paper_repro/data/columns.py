@@ -29,8 +29,10 @@ _NUMBER_LIKE = re.compile(
 
 
 def as_number(cell: str, decimal: str | None = None) -> float | None:
-    """The cell's value. Without ``decimal``, a lone point or comma is the decimal mark."""
+    """The cell's value. Without ``decimal``, a lone point or comma, or the last of both, is the decimal mark."""
     text = folded(cell).replace("−", "-").replace("’", "'")
+    if decimal is None and "." in text and "," in text:
+        decimal = max(".,", key=text.rindex)
     if decimal is not None and _GROUPED[decimal].fullmatch(text):
         text = re.sub(rf"[^\d{decimal}-]", "", text)
     elif _SPACED.fullmatch(text):
@@ -114,11 +116,10 @@ class Column:
         profile = self.profile
         profile.numbers, profile.total = profile.numbers + times, profile.total + total
         profile.first.setdefault("number", (line, cell))
-        for mark in ".,":
-            if mark in cell:
-                profile.first.setdefault(mark, (line, cell))
-                if not _COULD_BE_THOUSANDS.fullmatch(cell.strip()):
-                    profile.sure_marks.add(mark)
+        if (mark := max(".,", key=cell.rfind)) in cell:
+            profile.first.setdefault(mark, (line, cell))
+            if not _COULD_BE_THOUSANDS.fullmatch(cell.strip()):
+                profile.sure_marks.add(mark)
 
     def _one(self, cell: str, line: int, times: int) -> float:
         profile, text = self.profile, folded(cell)

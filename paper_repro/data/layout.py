@@ -143,7 +143,9 @@ class TableLayout:
         if gaps and missing == "refuse":
             (line, cell), where = min(gaps)
             what = shown(cell) if cell.strip() else "the empty cell"
-            raise InputError(f"{where}, line {line}: {what} is a missing value; pass --missing drop or --missing mean")
+            raise InputError(
+                f"{where}, line {line}: {what} is a missing value; pass --missing drop, --missing mean or --ignore"
+            )
         for feature, column in zip(self.features, columns, strict=True):
             if feature.categories is None:
                 column.require_numbers(column.profile)

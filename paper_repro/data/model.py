@@ -85,7 +85,7 @@ class Model:
             reason = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise InputError(f"{path} is damaged, or is not a model from paper-repro fit --out: {reason}") from None
         raise InputError(
-            f"{path} has format version {document['version']}; this release reads version {VERSION}, so upgrade"
+            f"{path} has format version {document['version']!r}; this release reads version {VERSION}, so upgrade"
         )
 
     @classmethod

@@ -51,6 +51,8 @@ def _is_libsvm(path: Path, options: ReadOptions) -> bool:
     rows = sample((text for line in lines if (text := line.partition("#")[0].strip())), len)
     # A lone label is a row without features. Anything else must start with a pair.
     telling = [bool(_PAIRS.match(row)) for row in rows if re.search(r"[\s,;|:]", row)]
+    if not rows:
+        raise InputError(f"{path} has no rows of data")
     if not telling:
         return not {".csv", ".tsv"} & set(path.suffixes)
     return telling[0] or (sum(telling) > 0.6 * len(telling) and not {".csv", ".tsv"} & set(path.suffixes))

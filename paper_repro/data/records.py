@@ -113,12 +113,14 @@ def _sheet_records(path: Path, options: ReadOptions) -> Iterator[Record]:
 def _sheet(path: Path, book: Any, wanted: str | None) -> Any:
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some writers state a wrong size
-    filled = [s for s in book.worksheets if any(v is not None for row in s.iter_rows(values_only=True) for v in row)]
-    found = [sheet for sheet in filled if wanted is None or sheet.title.casefold() == wanted.casefold()]
-    if not filled:
-        raise InputError(f"{path} has no rows of data")
+
+    def holds_a_table(sheet: Any) -> bool:
+        """Notes and cover pages have hardly a row of several cells."""
+        wide = (row for row in sheet.iter_rows(values_only=True) if sum(cell is not None for cell in row) > 1)
+        return len(list(itertools.islice(wide, 2))) == 2
+
+    filled = book.worksheets if wanted else list(filter(holds_a_table, book.worksheets)) or book.worksheets[:1]
+    found = [sheet for sheet in filled if not wanted or sheet.title.casefold() == wanted.casefold()]
     if len(found) != 1:
-        raise InputError(
-            f"{path} has data in the sheets {', '.join(shown(s.title) for s in filled)}; choose one with --sheet"
-        )
+        raise InputError(f"{path} has the sheets {', '.join(shown(s.title) for s in filled)}; choose one with --sheet")
     return found[0]

@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -23,6 +24,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _BLOCK = 2**19
+_TWO_BYTE_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]")
 
 
 class NotUTF8(InputError):
@@ -68,15 +70,18 @@ def line_blocks(path: Path, encoding: str | None = None, errors: str = "strict")
         name = _encoding(stream.peek(400), encoding)
         decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(name)(errors), translate=True)
         allowed = limits.unpacked(path)
-        number, total, unfinished = 1, 0, [""]
+        number, total, unfinished, plain = 1, 0, [""], True
         while True:
             block = stream.read(_BLOCK)
             try:
                 text = decoder.decode(block, final=not block)
             except UnicodeError as error:
                 line = number + block[: getattr(error, "start", 0)].count(b"\n")
-                kind = NotUTF8 if name == "utf-8" and encoding is None else InputError
-                raise kind(f"{path}, line {line}: this is not {name} text; name its encoding with --encoding") from None
+                # A stray byte among proper UTF-8 letters is damage; another encoding would garble those letters.
+                plain = plain and not _TWO_BYTE_LETTER.search(block)
+                kind = NotUTF8 if name == "utf-8" and encoding is None and plain else InputError
+                raise kind(f"{path}, line {line}: this is not {name} text; correct it, or pass --encoding") from None
+            plain = plain and text.isascii()
             if "\0" in text:
                 raise InputError(
                     f"{path}, line {number + text[: text.index(chr(0))].count(chr(10))}: this is binary data, not text"

@@ -56,6 +56,8 @@ FORMS = {
     .replace("0 , no", "0 , No ", 1)
     .replace("25 , K", "25 , k"),
     "spaced thousands": CLEAN.replace("1234", "1\u00a0234"),
+    "thousands beside a decimal mark": SEMICOLONS.replace(".", ",").replace("1234", "1.234,0"),
+    "xlsx with a sheet of notes": workbook([["Read me"], ["Counted twice."]], CELLS),
     "xlsx": workbook(CELLS),
     "xlsx with a title, a margin and an empty sheet": workbook([], [["Trial"], [], *([None, *row] for row in CELLS)]),
 }
@@ -76,7 +78,7 @@ def test_each_form_gives_the_clean_table(write, form, label):
         (CLEAN.replace("size", "2024"), {"header": True}),
         (SEMICOLONS.replace(".", ",").replace("1234", "1.234"), {"decimal": ","}),
         (CLEAN.replace("1234", '"1,234"'), {"decimal": "."}),
-        (workbook([["notes"]], CELLS), {"sheet": "sheet1", "decimal": ","}),
+        (workbook(CELLS[:3], CELLS), {"sheet": "sheet1", "decimal": ","}),
         (CLEAN.replace(",", "~"), {"delimiter": "~"}),
         ("".join(f"{i or 'id'},{line}\n" for i, line in enumerate(CLEAN.splitlines())), {"ignore": ["ID"]}),
         (CLEAN + "7,Ulm,,yes\n7,Ulm,7,NA\n", {"missing": "drop"}),
@@ -137,6 +139,7 @@ def test_evidence_late_in_a_long_file_counts(write, monkeypatch):
         (CLEAN.replace("sick", "y").replace("30,no", "30,maybe"), r"3 different labels.*'maybe' \(line 4\)"),
         ("a,b\n0,1\n1,0\n", "say which column holds the labels"),
         ("a,y\n", "no rows"),
+        (CLEAN.encode().replace(b"Ulm", b"Ul\xe9m"), "line 5: this is not utf-8 text"),
         (workbook(CELLS, CELLS), "--sheet"),
         (workbook(CELLS)[:-50], "damaged"),
         (b"\xd0\xcf\x11\xe0", "old or encrypted"),
