@@ -26,7 +26,10 @@ parts:
   - caption: Using it
     chapters:
       - file: own-problem
+      - file: files
+      - file: estimator
       - file: mpi
+      - file: benchmark
   - caption: Reference
     chapters:
       - file: api

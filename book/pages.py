@@ -10,7 +10,8 @@ import matplotlib
 import pandas as pd
 from IPython.display import HTML, Image, Markdown, display
 
-from paper_repro.experiments import EXPERIMENTS, style
+from paper_repro.experiments import EXPERIMENTS, benchmarks, style
+from paper_repro.experiments.experiment import read_manifest
 
 COMMITTED = Path(__file__).parents[1] / "figures"
 
@@ -83,3 +84,38 @@ def ledger(claims, outcomes):
         parts += [f"- {_evidence(check, outcomes[check])}" for check in claim.checks]
         body = "\n\n".join(parts)
         display(Markdown(f"```{{dropdown}} `{claim.id}` {_plain(claim.title)}: {claim.verdict}\n{body}\n```"))
+
+
+def benchmark_overview():
+    rows = stored("bench")
+    picture(benchmarks.figure(rows))
+    manifest = read_manifest(COMMITTED)
+    machines = {entry["machine"] for entry in manifest.values() if "machine" in entry}
+    missed = [
+        f"{r.case} against {r.against} ({r.ratio:.2f}, aim {r.limit:g})"
+        for r in rows[rows["ratio"] > rows["limit"]].itertuples()
+    ]
+    where = f"Measured on {_plain('; '.join(sorted(machines)))}. Versions are in `figures/manifest.json`."
+    display(Markdown(f"{where} **Aims missed:** {_plain('; '.join(missed)) or 'none'}."))
+
+
+def _amount(value, unit):
+    if unit == "s" and value < 1:
+        value, unit = 1e3 * value, "ms"
+    return f"{float(f'{value:.3g}'):,g}\N{NO-BREAK SPACE}{unit}"
+
+
+def benchmark(suite):
+    rows = stored("bench").query("suite == @suite").fillna("")
+    table(
+        [
+            {
+                "Case": r.case,
+                "Ours": _amount(r.ours, r.unit),
+                "Against": f"{r.against}: {_amount(r.theirs, r.unit)}",
+                "Ratio": f"{r.ratio:.3g}",
+            }
+            | ({"Detail": r.detail} if rows["detail"].any() else {})
+            for r in rows.itertuples()
+        ]
+    )

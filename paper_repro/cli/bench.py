@@ -12,7 +12,9 @@ from .output import say
 def bench(
     suites: Annotated[
         list[str] | None,
-        Argument(help="logistic, fused, denoising, passes, growth, ranks [default: all].", metavar="[SUITE]..."),
+        Argument(
+            help="logistic, fused, denoising, passes, growth, reading, ranks [default: all].", metavar="[SUITE]..."
+        ),
     ] = None,
     out: Out = Path("figures"),
     data_dir: DataDir = None,

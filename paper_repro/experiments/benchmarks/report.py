@@ -21,7 +21,7 @@ from .. import style
 from ..experiment import record, save_figure
 from .measure import Measurement, Sources
 
-SUITES = ("logistic", "fused", "denoising", "passes", "growth", "ranks")
+SUITES = ("logistic", "fused", "denoising", "passes", "growth", "reading", "ranks")
 
 
 def suite(name: str) -> Any:
