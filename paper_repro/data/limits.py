@@ -6,7 +6,8 @@ from ..errors import InputError
 
 FEATURES = 50_000_000
 LINE_CHARACTERS = 64 * 2**20
-TEXT_CHARACTERS = 32 * 2**30
+LINES = 200_000_000
+FILE_BYTES = 32 * 2**30
 EXPANSION, EXPANSION_FROM = 2000, 256 * 2**20
 """A compressed file may unpack to 2000 times its size, or to 256 MiB if that is more."""
 WORKBOOK = 2 * 2**30
@@ -20,7 +21,7 @@ EDGES = 1_000_000
 
 def unpacked(path: Path) -> int:
     """The most that this file may hold."""
-    return min(TEXT_CHARACTERS, max(EXPANSION_FROM, EXPANSION * path.stat().st_size))
+    return min(FILE_BYTES, max(EXPANSION_FROM, EXPANSION * path.stat().st_size))
 
 
 def within(value: int, limit: int, what: str) -> None:

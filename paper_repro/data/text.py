@@ -23,7 +23,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_BLOCK = 2**19
+_BLOCK, _MEASURE_AFTER = 2**19, 2**24
 _TWO_BYTE_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]")
 
 
@@ -64,13 +64,25 @@ def _encoding(start: bytes, requested: str | None) -> str:
     return "utf-8"
 
 
+def _within_limits(path: Path) -> bool:
+    """Run through a large file without parsing it, which is quick, so that one past the limits is refused early."""
+    size, feeds, returns, allowed = 0, 0, 0, limits.unpacked(path)
+    with open_bytes(path) as stream:
+        while block := stream.read(2**22):
+            size, feeds, returns = size + len(block), feeds + block.count(b"\n"), returns + block.count(b"\r")
+            if size > allowed:
+                raise InputError(f"{path} unpacks to more than the limit of {allowed:,} bytes; unpack or split it")
+            if max(feeds, returns) > limits.LINES:
+                raise InputError(f"{path} has more lines than the limit of {limits.LINES:,}; split it")
+    return True
+
+
 def line_blocks(path: Path, encoding: str | None = None, errors: str = "strict") -> Iterator[tuple[int, list[str]]]:
     """Runs of lines without their ends, each with the number of its first line."""
     with open_bytes(path) as stream:
         name = _encoding(stream.peek(400), encoding)
         decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(name)(errors), translate=True)
-        allowed = limits.unpacked(path)
-        number, total, unfinished, plain = 1, 0, [""], True
+        number, total, unfinished, plain, measured = 1, 0, [""], True, False
         while True:
             block = stream.read(_BLOCK)
             try:
@@ -86,10 +98,9 @@ def line_blocks(path: Path, encoding: str | None = None, errors: str = "strict")
                 raise InputError(
                     f"{path}, line {number + text[: text.index(chr(0))].count(chr(10))}: this is binary data, not text"
                 )
-            if (total := total + len(text)) > allowed:
-                raise InputError(
-                    f"{path} unpacks to more than the limit of {allowed:,} characters; unpack or split it first"
-                )
+            total += len(text)
+            if not measured and (total > _MEASURE_AFTER or number > _MEASURE_AFTER // 32):
+                measured = _within_limits(path)
             first, *lines = text.split("\n")
             unfinished.append(first)
             if sum(map(len, unfinished)) > limits.LINE_CHARACTERS:

@@ -81,6 +81,10 @@ def test_limits_on_lines_and_on_unpacking(write, monkeypatch):
     monkeypatch.setattr(limits, "LINE_CHARACTERS", 10**6)
     with pytest.raises(InputError, match="line 2: longer than the limit of 1,000,000"):
         read_training(write("1 1:1\n" + " " * 2 * 10**6))
+    monkeypatch.setattr(text, "_MEASURE_AFTER", 1000)
+    monkeypatch.setattr(limits, "LINES", 10**6)
+    with pytest.raises(InputError, match="more lines than the limit"):
+        read_training(write(gzip.compress(b"\n" * 2 * 10**6)))
     monkeypatch.setattr(limits, "EXPANSION_FROM", 10**6)
     with pytest.raises(InputError, match="unpacks to more than the limit of 1,000,000"):
         read_training(write(bz2.compress((b" " * 999 + b"\n") * 3000)))
