@@ -8,6 +8,7 @@ from numpy.linalg import norm
 from ._checks import Array
 from .errors import InputError
 from .functions import Proximable, Smooth
+from .operators import Operator
 
 _ROUNDING = 100 * np.finfo(float).eps
 
@@ -39,14 +40,16 @@ class Yardstick:
             raise InputError("the gradient of f holds NaN or infinity at 0; f must be smooth everywhere")
         self.floor = 1e-3 * float(norm(self.scale * at_origin))
 
-    def step(self, g: Proximable) -> Any:
-        """A step at which the prox of g and the gradient of f move x comparably."""
-        return self.scale**2 if g.separable else float(self.scale.min()) ** 2
-
-    def mismatch(self, g: Proximable, x: Array, p: Array) -> Array:
-        """A force that is zero exactly when p is a subgradient of g at x."""
-        step = self.step(g)
-        return (x - g.prox(x + step * p, step)) / step
+    def mismatch(self, g: Proximable, x: Array, p: Array, length: float = 0.0) -> Array:
+        """A force that is zero exactly when p is a subgradient of g at x. ``length`` is the size of the problem's x."""
+        step: Any = self.scale**2 if g.separable else float(self.scale.min()) ** 2
+        z = g.prox(x + step * p, step)
+        # A step that reaches far beyond a bounded domain would make any point of it look nearly right.
+        length = max(length, float(norm(x / self.scale)), float(norm(z / self.scale)))
+        if 0 < length < (reach := float(norm(step * p / self.scale))) and not np.array_equal(x, z):
+            step = step * max(length / reach, 1e-100)
+            z = g.prox(x + step * p, step)
+        return (x - z) / step
 
     def force(self, excess: Array, x: Array, *balanced: Array) -> float:
         size = max(self.floor, *(float(norm(self.scale * force)) for force in balanced))
@@ -63,6 +66,21 @@ class Yardstick:
 
     def length(self, excess: Array, x: Array) -> float:
         return relative(float(norm(excess / self.scale)), max(float(norm(x / self.scale)), self.floor))
+
+
+class ImageYardstick(Yardstick):
+    """The same for Dx, each entry in the units of its row of D."""
+
+    def __init__(self, D: Operator, source: Yardstick) -> None:
+        probes = np.random.default_rng(0).standard_normal((8, D.shape[1]))
+        squares = np.mean([(D @ (source.scale * probe)) ** 2 for probe in probes], axis=0)  # the rows' lengths, roughly
+        self.scale, self.D, self.source = 1 / feature_scale(squares), D, source
+
+    def error(self, h: Proximable, x: Array, p: Array) -> float:
+        """The relative violation of p ∈ ∂h(Dx). The size of x counts only where both p and Dx vanish."""
+        Dx, length = self.D @ x, float(norm(x / self.source.scale))
+        size = max(float(norm(self.scale * p)), float(norm(Dx / self.scale)), 1e-6 * length)
+        return relative(float(norm(self.scale * self.mismatch(h, Dx, p, length))), size, _ROUNDING * length)
 
 
 def relative(error: float, size: float, rounding: float = 0.0) -> float:

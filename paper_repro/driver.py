@@ -90,7 +90,9 @@ def solve(
         raise InputError("resume needs a checkpoint to resume from")
     tol, max_passes, seed = number(tol, "tol", zero=True), count(max_passes, "max_passes", 0), count(seed, "seed", 0)
     check_every = None if check_every is None else count(check_every, "check_every")
-    status = None
+    shared = {"tol": tol, "max_passes": max_passes, "seed": seed, "check_every": check_every, "resume": resume}
+    method.require_same(shared | {"checkpoint": checkpoint is None, "certificate": certificate is None})
+    status, watched = None, method.anywhere(callback is not None)
     with (
         method.session(),
         progress_bar(method.name, tol, max_passes, show=progress) as show,
@@ -113,13 +115,13 @@ def solve(
                         status = "stalled"
                 if status is None and not run.advance(min(run.next_check, max_passes)):
                     status = "diverged"
-                if status is None and callback is not None and callback(run.state):
+                if status is None and watched and method.anywhere(bool(callback and callback(run.state))):
                     status = "stopped"
         except KeyboardInterrupt:
             status = "interrupted"
         result = run.result(status)
     if status not in ("converged", "stopped"):
-        warnings.warn(explain(method.name, result, tol), ConvergenceWarning, stacklevel=2)
+        warnings.warn(explain(method.name, result, tol, method.advice()), ConvergenceWarning, stacklevel=2)
     return result
 
 
@@ -127,14 +129,14 @@ class _Run:
     """A run in progress."""
 
     report: Report
-    _SAVED = ("passes", "next_check", "rows", "first_size", "record", "records")
+    _SAVED = ("passes", "next_check", "rows", "peak", "record", "records")
 
     def __init__(self, method: Method[Any], state: Any, seed: int, certificate: Certificate | None) -> None:
         self.method, self.state, self.seed, self.certificate = method, state, seed, certificate
         self.rng = np.random.default_rng(seed)
         self.passes = self.next_check = 0.0
         self.rows: list[tuple[float, ...]] = []
-        self.first_size = self.record = float(np.abs(state.x).max())
+        self.peak = self.record = float(np.abs(state.x).max())
         self.records = 0
         self._checked = None
         self._began = time.perf_counter()
@@ -163,7 +165,7 @@ class _Run:
         size = float(np.abs(state.x).max())
         if not math.isfinite(size):
             return False
-        self.state, self.passes = state, round(self.passes + passes, 9)
+        self.state, self.passes, self.peak = state, round(self.passes + passes, 9), max(self.peak, size)
         # Counting tenfold records needs no unit. Convergent runs grow polynomially at worst, and set few.
         if size > 10 * self.record:
             self.record, self.records = size, self.records + 1
@@ -177,17 +179,13 @@ class _Run:
         return self.report
 
     def _near_origin(self, report: Report) -> Report:
-        """If 0 is a solution nothing sets a scale but the start, so the distance to 0 is the error."""
-        size, problem = float(np.abs(self.state.x).max()), self.method.problem
-        shrunk = size < min(report.error, 1e-3) * self.first_size
-        if (
-            shrunk
-            and self.certificate is None
-            and problem is not None
-            and problem.residual(np.zeros(problem.size)) == 0
-        ):
-            return report._replace(error=size / self.first_size)
-        return report
+        """If 0 is a solution, x cannot be measured against itself; it is measured against the largest it has been."""
+        shrunk, problem = float(np.abs(self.state.x).max()) / (self.peak or 1), self.method.problem
+        if not 0 < shrunk < min(report.error, 1e-3) or self.certificate is not None or problem is None:
+            return report
+        origin = np.zeros(problem.size)
+        error = max(shrunk, min(problem.residual(origin), self.method.residual(self.state, origin)))
+        return report._replace(error=min(report.error, error))
 
     def result(self, status: str) -> Result:
         x, objective, error, gap, infeasibility, _ = self.check()
@@ -197,7 +195,7 @@ class _Run:
         )
 
 
-def explain(name: str, result: Result, tol: float) -> str:
+def explain(name: str, result: Result, tol: float, advice: str = "") -> str:
     """Why a run did not converge, and what to try."""
     if result.status == "diverged":
         return (
@@ -209,4 +207,4 @@ def explain(name: str, result: Result, tol: float) -> str:
         return f"{name} was interrupted after {reached}."
     if result.status == "stalled":
         return f"{name} stopped improving after {reached}. Rounding limits it; loosen tol, or rescale the features."
-    return f"{name} did not converge in {reached}. Allow more passes, or rescale the features."
+    return f"{name} did not converge in {reached}. Allow more passes{advice}."

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.linalg import norm
 
 from ._checks import Array, common_size, floats, vector
-from ._optimality import Yardstick, even_scale, relative
+from ._optimality import ImageYardstick, Yardstick, even_scale
 from .errors import InputError
-from .functions import Consensus, LogisticLoss, Proximable, Scaled, SeparableSum, Smooth, Zero
+from .functions import Consensus, Proximable, Scaled, SeparableSum, Smooth, Zero
 from .functions.base import require, same
 from .functions.probe import probe_point, probe_proximable, probe_smooth
 from .functions.rules import RescaledProximable, RescaledSmooth, SmoothSum
@@ -162,13 +162,11 @@ class Problem(Composite):
         p = np.zeros(self.D.shape[0]) if p is None else p
         ruler, gradient, pull = self.yardstick, self.f.gradient(x), self.D.T @ p
         error = ruler.force(ruler.mismatch(self.g, x, -gradient - pull), x, gradient, pull)
-        if not self.has_h:
-            return error
-        unit = float(np.median(ruler.scale))
-        reach = self.D.squared_norm**0.5 or 1.0
-        step, Dx = (unit * reach) ** 2, self.D @ x
-        excess = float(norm(Dx - self.h.prox(Dx + step * p, step)))
-        return max(error, relative(excess, reach * max(float(norm(x)), unit * ruler.floor)))
+        return max(error, self._image_yardstick.error(self.h, x, p)) if self.has_h else error
+
+    @cached_property
+    def _image_yardstick(self) -> ImageYardstick:
+        return ImageYardstick(self.D, self.yardstick)
 
     def fingerprint(self) -> dict[str, Any]:
         return {
@@ -199,7 +197,7 @@ class FiniteSum(Composite):
         self.size = known_size(
             {f"fs[{n}]": f.size for n, f in enumerate(self.fs)} | {f"gs[{n}]": g.size for n, g in enumerate(self.gs)}
         )
-        _check_labels(self.fs)
+        check_labels([getattr(f, "signs", None) for f in self.fs])
         self.f = SmoothSum(self.fs, self.size)
         self.shares_g = all(same(self.gs[0], g) for g in self.gs)
 
@@ -265,11 +263,10 @@ class FiniteSum(Composite):
         return {"size": self.size, "number of blocks": len(self), "data in f": fs, "g": gs}
 
 
-def _check_labels(fs: list[Smooth]) -> None:
-    """A batch with one class has to guess its sign, so the batches are checked against each other."""
-    losses = [f for f in fs if isinstance(f, LogisticLoss)]
-    pairs = {pair for f in losses for pair in f.signs.items()}
+def check_labels(signs: Sequence[dict[Any, float] | None]) -> None:
+    """Each logistic batch turns its labels into signs by itself, so the batches are checked against each other."""
+    pairs = {pair for own in signs if own for pair in own.items()}
     if len(dict(pairs)) < len(pairs):
         raise InputError("the batches read one label as both classes; code the labels as -1 and +1 first")
-    if len(losses) == len(fs) and len({sign for _, sign in pairs}) == 1:
+    if all(signs) and len({sign for _, sign in pairs}) == 1:
         raise InputError("the batches hold one class only; logistic regression needs two")

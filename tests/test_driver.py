@@ -5,8 +5,18 @@ import sys
 import numpy as np
 import pytest
 
-from paper_repro import SMSPDFP2O, SPDFP2O, ConvergenceWarning, FiniteSum, InputError, Problem, _progress, solve
-from paper_repro.functions import L1, Box, LeastSquares, Quadratic, SmoothFunction
+from paper_repro import (
+    SMSPDFP2O,
+    SPDFP2O,
+    ConvergenceWarning,
+    FiniteSum,
+    InputError,
+    Problem,
+    RandomizedKM,
+    _progress,
+    solve,
+)
+from paper_repro.functions import L1, Box, LeastSquares, Quadratic, Simplex, SmoothFunction
 from paper_repro.operators import Difference
 from tests.oracle import minimiser
 
@@ -126,3 +136,39 @@ def test_the_core_loads_nothing_heavier_than_scipy():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "scipy" in loaded
     assert not loaded & {"sklearn", "pandas", "numba", "matplotlib", "sympy", "networkx", "rich", "proofs_checks"}
+
+
+@pytest.mark.parametrize(("curvature", "force"), [(1e-7, 1), (0, 1e7)])
+def test_a_nearly_linear_f_on_a_bounded_set(curvature, force):
+    f = Quadratic(curvature * np.eye(3), force * np.array([3, -1, 2]))
+    assert solve(SPDFP2O(Problem(f, Simplex()))).x.tolist() == [0, 1, 0]
+    assert solve(SPDFP2O(Problem(f, Box(-1, 1)))).x.tolist() == [-1, 1, -1]
+    np.testing.assert_allclose(solve(SPDFP2O(Problem(f, h=Box(-1, 1)))).x, [-1, 1, -1], atol=1e-5)
+
+
+def test_a_large_offset_does_not_hide_h():
+    signal = np.repeat([0, 1, 0, 2.0], 10) + 0.3 * np.random.default_rng(0).normal(size=40)
+    plain, raised = (Problem(LeastSquares(np.eye(40), signal + c), h=L1(), D=Difference(40)) for c in (0, 1e6))
+    assert solve(SPDFP2O(raised), signal + 1e6).objective == pytest.approx(minimiser(plain)[1], rel=1e-4)
+
+
+def test_a_constraint_on_tiny_entries_is_not_overlooked():
+    problem = Problem(LeastSquares(A * [1, 1, 1e7, 1e7, 1e7], b), h=Box(0, np.inf))
+    with pytest.warns(ConvergenceWarning):
+        assert not solve(SPDFP2O(problem.rescaled()), max_passes=2000).converged
+
+
+@pytest.mark.parametrize("D", [np.vstack([np.eye(5), A]), Difference(5)], ids=["x = 0", "Dx = 0"])
+def test_solutions_where_h_makes_things_vanish(D):
+    problem = Problem(LeastSquares(A, b), h=L1(50), D=D)
+    np.testing.assert_allclose(solve(SPDFP2O(problem), max_passes=20_000).x, minimiser(problem)[0], atol=1e-6)
+
+
+def test_a_distant_start_does_not_loosen_the_fixed_point_tolerance():
+    np.testing.assert_allclose(solve(RandomizedKM(lambda x: x / 2 + 1, [1, 1]), [1e9, 1e9]).x, 2, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("value", "message"), [(lambda x: np.nan, "returned nan"), (lambda x: x, "array of shape")])
+def test_a_users_value_must_be_a_number(value, message):
+    with pytest.raises(InputError, match=message):
+        solve(SPDFP2O(Problem(SmoothFunction(value, lambda x: x, 1, size=2))))

@@ -78,6 +78,9 @@ class Tunable(Deterministic[S], HasSteps):
         scaled = {name: ratio * getattr(new, name) for name in (*self.duals, "Dtv")}
         return replace(new, **scaled, tuning=Tuning(gamma, old.k + 1, new.x, ratio * duals)), 1
 
+    def advice(self) -> str:
+        return ', or try gamma="auto"' if self.problem.has_h and not self.auto else super().advice()
+
     def settings(self) -> dict[str, Any]:
         return super().settings() | ({"gamma": "auto"} if self.auto else {})
 

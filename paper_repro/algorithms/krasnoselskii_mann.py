@@ -30,7 +30,7 @@ class RandomizedKM(Randomized[State], Method[State]):
         x⁺ = x + β_k (T̂^ζ x − x)        T̂^ζ is T on the blocks in ζ and the identity on the rest
 
     It converges almost surely if the β_k stay inside (0, 1/α), away from both ends (Lemma 2.3). The
-    tolerance applies to ‖Tx − x‖ relative to its first value, and the objective is NaN.
+    tolerance applies to ‖Tx − x‖ relative to its first value or, if that is smaller, to ‖x‖. The objective is NaN.
 
     Args:
         operator: T, from vectors to vectors.
@@ -99,7 +99,9 @@ class RandomizedKM(Randomized[State], Method[State]):
         return state.x
 
     def residual(self, state: State, x: Array) -> float:
-        return relative(float(norm(self._move(x))), state.first_move, 4 * np.finfo(float).eps * float(norm(x)))
+        length = float(norm(x))
+        size = min(state.first_move, length) if self._move(0 * x).any() else state.first_move
+        return relative(float(norm(self._move(x))), size, 4 * np.finfo(float).eps * length)
 
     def assess(self, state: State, certificate: Certificate | None = None) -> Report:
         if certificate is not None:

@@ -18,6 +18,14 @@ def _call(function: Callable[..., Any], name: str, x: Array, *more: Any) -> Arra
     return result
 
 
+def _evaluate(function: Callable[[Array], float], x: Array) -> float:
+    value = np.asarray(function(x.copy()))
+    if value.size != 1 or value.dtype.kind not in "biuf" or (np.isnan(value) and np.isfinite(x).all()):
+        found = f"an array of shape {value.shape}" if value.size != 1 else repr(value.item())
+        raise InputError(f"your value function returned {found}; it must return one number, or infinity")
+    return float(value.item())
+
+
 class SmoothFunction(Smooth):
     """Your own convex f: ``value(x)``, ``gradient(x)`` and an upper bound on the Lipschitz constant of ∇f.
 
@@ -36,7 +44,7 @@ class SmoothFunction(Smooth):
         self.size = None if size is None else count(size, "size")
 
     def _value(self, x: Array) -> float:
-        return self._own_value(x.copy())
+        return _evaluate(self._own_value, x)
 
     def _gradient(self, x: Array) -> Array:
         return _call(self._own_gradient, "gradient", x)
@@ -67,7 +75,7 @@ class ProxFunction(Proximable):
         self.separable = separable
 
     def _value(self, x: Array) -> float:
-        return self._own_value(x.copy())
+        return _evaluate(self._own_value, x)
 
     def _prox(self, x: Array, step: Any) -> Array:
         return _call(self._own_prox, "prox", x, step)

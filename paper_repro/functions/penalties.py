@@ -187,7 +187,7 @@ class NuclearNorm(_Weighted):
         return self.weight * float(norm(x.reshape(self.shape), "nuc"))
 
     def _prox(self, x: Array, step: Any) -> Array:
-        if self.weight == 0:
+        if self.weight == 0 or not np.isfinite(x).all():  # the driver reports NaN; the SVD would only raise
             return x.copy()
         U, singular, Vt = np.linalg.svd(x.reshape(self.shape), full_matrices=False)
         return (U * np.maximum(singular - step * self.weight, 0) @ Vt).ravel()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.linalg import norm
 
-from .._checks import Array, count, floats, number, per_entry, size_of, vector
+from .._checks import Array, count, number, per_entry, size_of, vector
 from .._linear import as_matrix
 from ..errors import InputError
 from .base import Proximable, indicator
@@ -116,7 +116,7 @@ class HalfSpace(Indicator):
         a = vector(a, "a")
         if not a.any():
             raise InputError("the normal a of a half-space must not be zero")
-        self.a, self.b, self.size = a / norm(a), float(floats(b, "b") / norm(a)), a.size
+        self.a, self.b, self.size = a / norm(a), float(vector(np.ravel(b), "b", 1)[0] / norm(a)), a.size
 
     def nearest(self, x: Array) -> Array:
         return x - max(self.a @ x - self.b, 0) * self.a

@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..functions import Proximable, Smooth
 from ..functions.probe import probe_proximable, probe_smooth
 from ..operators import EdgeOperator
-from ..problem import known_size, reciprocal
+from ..problem import check_labels, known_size, reciprocal
 from .agent import Agent
 from .survey import SharedCertificate, shared_yardstick, survey
 from .transport import Program, Transport
@@ -38,11 +38,6 @@ def wiring(algorithm: str, mode: str, graph: Any, N: int) -> list[list[int]]:
             f"the graph has {len(neighbours)} nodes, but there are {N} agents (over MPI, one for each rank)"
         )
     return neighbours
-
-
-def _require_one(plans: list[Any]) -> None:
-    if any(plan != plans[0] for plan in plans):
-        raise InputError("the ranks were given different graphs, algorithms or steps; all must get the same")
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,18 +98,22 @@ class Network(Method[NetworkState]):
         self.certificate, self.scale = certificate, 1.0 if scale is None else scale
         self.neighbours = transport.together(lambda: wiring(algorithm, mode, graph, transport.size))
         facts = transport.gather(transport.together(lambda: [(f.lipschitz, f.size or g.size) for f, g in terms]))
+        signs = transport.gather([getattr(f, "signs", None) for f, _ in terms])
 
         def choose() -> None:
             if probabilities is not None and (algorithm, mode) != ("daspdfp2o", "replay"):
                 raise InputError("probabilities apply only to daspdfp2o in replay mode")
+            check_labels(signs)
             self.size = known_size({f"agent {n}'s x": size for n, (_, size) in enumerate(facts)})
             beta, degree = reciprocal(max(L for L, _ in facts)), max(1, *map(len, self.neighbours))
             self.steps = Steps.choose(beta, degree + 1, gamma, lam, relaxation, check_steps)
             self.activation = Activation(transport.size, "agent", probabilities)
 
         transport.together(choose)
-        plans = transport.gather([(self.neighbours, algorithm, mode, same_g, self.steps, self.activation.p.tolist())])
-        transport.together(lambda: _require_one(plans))
+        self.require_same(
+            {"graph": self.neighbours, "algorithm": (algorithm, mode), "same_g": same_g, "steps": self.steps}
+        )
+        self.require_same({"probabilities": self.activation.p.tolist()})
         self.agents = [
             Agent(n, f, g, self.steps, self.neighbours[n], transport)
             for n, (f, g) in zip(transport.local, terms, strict=True)
@@ -231,3 +230,15 @@ class Network(Method[NetworkState]):
 
     def once(self, action: Callable[[], T]) -> T:
         return self.transport.once(action)
+
+    def anywhere(self, flag: bool) -> bool:
+        return any(self.transport.gather([flag]))
+
+    def require_same(self, arguments: dict[str, Any]) -> None:
+        everyones = self.transport.gather([arguments])
+
+        def compare() -> None:
+            if names := [name for name in arguments if any(other[name] != arguments[name] for other in everyones)]:
+                raise InputError(f"the ranks were given different values of {names[0]}; all must get the same")
+
+        self.transport.together(compare)

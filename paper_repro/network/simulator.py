@@ -44,6 +44,10 @@ class Faults:
             number(getattr(self, name), name, zero=True)
         if self.loss >= 1:
             raise InputError(f"loss must be below 1, got {self.loss}")
+        if not (isinstance(self.slow, Mapping) and isinstance(self.pauses, Mapping)):
+            raise InputError("slow and pauses must be dicts whose keys are agents")
+        if any(np.shape(pause) != (2,) for pause in self.pauses.values()):
+            raise InputError("each pause must be a pair: when it starts and when it ends")
         for factor in self.slow.values():
             number(factor, "each slowdown")
         for stop, back in self.pauses.values():

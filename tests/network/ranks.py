@@ -10,8 +10,8 @@ import networkx as nx
 import numpy as np
 from mpi4py import MPI
 
-from paper_repro import FiniteSum, solve
-from paper_repro.functions import L1, Box, LeastSquares, SmoothFunction
+from paper_repro import FiniteSum, InputError, solve
+from paper_repro.functions import L1, Box, LeastSquares, LogisticLoss, SmoothFunction
 from paper_repro.network import mpi, over_mpi, simulate
 
 world = MPI.COMM_WORLD
@@ -74,6 +74,17 @@ def ctrl_c():
     calls = iter(range(10**9))
     result = solve(over_mpi(*hooked(lambda: next(calls) == 20 and signal.raise_signal(signal.SIGINT)), graph), tol=0)
     return world.allgather((result.status, result.objective))
+
+
+def disagreements():
+    labels = LogisticLoss(np.eye(2), np.arange(2) + world.rank, scale=0.25)
+    network, found = over_mpi(*terms(world.rank), graph), []
+    for mistake in (lambda: over_mpi(labels, None, graph), lambda: solve(network, seed=world.rank)):
+        try:
+            mistake()
+        except InputError as error:
+            found.append(str(error))
+    return [*found, *world.allgather(solve(network, callback=None if world.rank else lambda state: True).status)]
 
 
 def killed_while_writing():

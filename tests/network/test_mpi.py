@@ -133,6 +133,13 @@ def test_ctrl_c_on_one_rank_gives_all_the_same_result():
     assert others == [first, first]
 
 
+def test_ranks_that_disagree_are_refused_and_one_callback_stops_all():
+    labels, seeds, *statuses = output(2, *SCRIPT, "disagreements")
+    assert "one label as both classes" in labels
+    assert "different values of seed" in seeds
+    assert statuses == ["stopped", "stopped"]
+
+
 def test_queues_stay_bounded_behind_a_slow_agent():
     found = output(2, *SCRIPT, "longest_queue")
     assert found["moves"][0] > 10 * found["moves"][1]
