@@ -8,6 +8,7 @@ import scipy.sparse
 
 from .._checks import Array
 from ..errors import InputError
+from ..learn.centring import worth_removing
 from ..network.transport import Group
 from .reader import TrainingData
 
@@ -20,7 +21,8 @@ def _column_sums(A: Any, centre: Array) -> Array:
     # In blocks, to keep the temporaries small; each block also costs one vector of the full width.
     block = max(1, int(A.shape[0] * max(_ENTRIES_AT_ONCE, 4 * A.shape[1]) / max(A.size, 1)))
     for start in range(0, A.shape[0], block):
-        part = scipy.sparse.csr_array(A[start : start + block])
+        part = scipy.sparse.csr_array(A[start : start + block], copy=True)
+        part.eliminate_zeros()
         with np.errstate(over="ignore"):
             sums += [np.bincount(part.indices, w, A.shape[1]) for w in (None, (part.data - centre[part.indices]) ** 2)]
     return sums
@@ -36,6 +38,8 @@ class Scales:
     correlation: Array
     """Aᵀy/(2m)."""
     label_mean: float
+    offset: Array
+    """What to take off each feature if there is an intercept."""
     spread: float
     """The largest typical non-zero entry of a feature, over the smallest."""
 
@@ -59,7 +63,8 @@ class Scales:
             return np.where(deviation > 1e-12 * np.abs(mean), deviation, 1.0), spread
 
         deviation, spread = group.together(finish)
-        return cls(mean, deviation, total(data.A.T @ data.y) / (2 * m), float(total(data.y.sum())) / m, spread)
+        offset = worth_removing(mean, np.sqrt(squares / m), filled == m)
+        return cls(mean, deviation, total(data.A.T @ data.y) / (2 * m), float(total(data.y.sum())) / m, offset, spread)
 
     def tau_max(self, standardize: bool, intercept: bool) -> float:
         """‖Aᵀy‖∞/(2m), for the features as the penalty sees them."""

@@ -2,7 +2,7 @@
 
 import hashlib
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from .._checks import choice, count, number
 from ..algorithms.base import Certificate, Method
 from ..driver import Result, solve
 from ..errors import InputError
+from ..learn.centring import shifted
 from ..learn.logistic import LogisticProblem, deal
 from ..learn.solvers import ALGORITHMS, DEFAULT_BATCHES, NETWORKED, WHOLE, build_agents, build_method, certificate_for
 from ..network.method import wiring
@@ -114,7 +115,7 @@ class Job:
             "standardize": options.standardize,
             "input": layout.describe(),
             "classes": self.data.classes,
-            "intercept": float(result.x[-1]) if options.intercept else None,
+            "intercept": float(result.x[-1] - self.scales.offset @ x) if options.intercept else None,
             "largest": [
                 {"name": layout.feature_name(j), "value": x[j]} for j in used[np.argsort(-effect, kind="stable")[:10]]
             ],
@@ -145,6 +146,8 @@ def prepare(path: Path, options: FitOptions, mpi: MPITransport | None = None) ->
             stacklevel=2,
         )
     tau = options.tau or (options.tau_ratio or 0) * scales.tau_max(options.standardize, options.intercept)
+    if options.intercept:
+        data = replace(data, A=shifted(data.A, scales.offset))
     # Dividing a feature by its deviation is the same as multiplying its penalty by it, and keeps the data sparse.
     problem = group.together(lambda: _problem(data, tau * scales.deviation if options.standardize else tau, options))
     method: Method[Any]

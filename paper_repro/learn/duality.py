@@ -28,7 +28,7 @@ def duality_gap(problem: "LogisticProblem", x: Array, p: Array | None) -> Sums[t
     loss, *mass = yield np.array([c @ softplus(-margins), *np.bincount(y > 0, c * theta, 2)])
     if problem.intercept:
         theta *= class_balance(np.array(mass))[(y > 0).astype(int)]
-    shrink, conjugate = feasible_share(problem, (yield problem.A.T @ (c * y * theta)), p)
+    shrink, conjugate = feasible_share(problem, x, (yield problem.A.T @ (c * y * theta)), p)
     theta *= shrink
     (entropy,) = yield np.array([c @ (entr(theta) + entr(1 - theta))])
     objective = float(loss) + problem.regulariser(x)
@@ -40,7 +40,7 @@ def class_balance(mass: Array) -> Array:
     return np.divide(mass.min(), mass, out=np.zeros(2), where=mass > 0)
 
 
-def feasible_share(problem: "LogisticProblem", force: Array, p: Array | None) -> tuple[float, float]:
+def feasible_share(problem: "LogisticProblem", x: Array, force: Array, p: Array | None) -> tuple[float, float]:
     """The largest s ≤ 1 at which g*(s(force − Dᵀp)) is finite, and that value."""
     q = problem.n_features
     tau, lower, upper = problem.penalty[:q], problem.box.lower[:q], problem.box.upper[:q]
@@ -48,9 +48,11 @@ def feasible_share(problem: "LogisticProblem", force: Array, p: Array | None) ->
         force = force - (problem.D.T @ np.clip(p, -problem.mu, problem.mu))[:q]
     if not problem.bounded:
         return 1 / np.max(np.abs(force) / tau, initial=1.0), 0.0
+    # A distant bound would multiply the rounding in the force. Leaving it out only lowers the lower bound.
+    kink, far = np.clip(0, lower, upper), 10 * np.abs(x[:q]).max()
+    lower, upper = np.where(x[:q] - lower > far, -np.inf, lower), np.where(upper - x[:q] > far, np.inf, upper)
     open_side = np.isinf(np.where(force > 0, upper, lower))
     shrink = 1 / np.max(np.abs(force) / tau, where=open_side, initial=1.0)
     # A piecewise linear function peaks at its kink or at an end.
-    kink = np.clip(0, lower, upper)
     candidates = np.array([kink, np.where(np.isinf(lower), kink, lower), np.where(np.isinf(upper), kink, upper)])
     return shrink, float((shrink * force * candidates - tau * np.abs(candidates)).max(axis=0).sum())

@@ -15,8 +15,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .. import errors
 from .._checks import Array, count, floats, number, vector
+from .._linear import as_matrix
 from ..driver import Result, explain
 from ..errors import InputError
+from .centring import offsets, shifted
 from .logistic import LogisticProblem
 from .solvers import fit
 
@@ -95,11 +97,13 @@ class L1LogisticRegression(ClassifierMixin, BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
-    def _problems(self, X: Any, y: Any, sample_weight: Any) -> tuple[Array, list[LogisticProblem]]:
-        """The classes, and a binary problem for each row of the coefficients."""
-        # LogisticProblem checks X for NaN and infinity, and says where they are.
+    def _problems(self, X: Any, y: Any, sample_weight: Any) -> tuple[Array, list[LogisticProblem], Array]:
+        """The classes, a binary problem for each row of the coefficients, and the offsets taken off the features."""
+        # as_matrix checks X for NaN and infinity, and says where they are.
         X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, ensure_all_finite=False)
-        classes = np.unique(y)
+        X, classes = as_matrix(X, "X"), np.unique(y)
+        offset = offsets(X) if self.fit_intercept else np.zeros(X.shape[1])
+        X = shifted(X, offset)
         if len(classes) > 2:  # any two values are labels; more may be a regression target
             check_classification_targets(y)
         if len(classes) < 2:
@@ -114,7 +118,11 @@ class L1LogisticRegression(ClassifierMixin, BaseEstimator):
             "bounds": self.bounds,
         }
         positives = classes[1:] if len(classes) == 2 else classes
-        return classes, [LogisticProblem(X, np.where(y == c, 1.0, -1.0), self.tau, **options) for c in positives]
+        return (
+            classes,
+            [LogisticProblem(X, np.where(y == c, 1.0, -1.0), self.tau, **options) for c in positives],
+            offset,
+        )
 
     def _row_weights(self, classes: Array, y: Array, sample_weight: Any) -> Array | None:
         if sample_weight is None and self.class_weight is None:
@@ -129,14 +137,16 @@ class L1LogisticRegression(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the rows X, dense or sparse, to the labels y."""
-        classes, problems = self._problems(X, y, sample_weight)
+        classes, problems, offset = self._problems(X, y, sample_weight)
         q, starts = problems[0].n_features, [None] * len(problems)
         if self.warm_start and hasattr(self, "coef_") and self.coef_.shape == (len(problems), q):
-            starts = list(np.column_stack([self.coef_, self.intercept_])[:, : problems[0].size])
+            starts = list(np.column_stack([self.coef_, self.intercept_ + self.coef_ @ offset])[:, : problems[0].size])
         results = [self._solve(problem, x0) for problem, x0 in zip(problems, starts, strict=True)]
         self.classes_ = classes
         self.coef_ = np.array([result.x[:q] for result in results])
-        self.intercept_ = np.array([result.x[q] if self.fit_intercept else 0.0 for result in results])
+        self.intercept_ = (
+            np.array([result.x[q] if self.fit_intercept else 0.0 for result in results]) - self.coef_ @ offset
+        )
         summary = zip(*((r.objective, r.gap, r.converged, r.n_passes) for r in results), strict=True)
         self.objective_, self.duality_gap_, self.converged_, self.n_iter_ = map(np.array, summary)
         return self

@@ -1,6 +1,6 @@
 """Solve a logistic problem with an algorithm chosen by name."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,11 @@ def build_method(
         return kind(problem.problem.rescaled(), None if problem.D is None else "auto")
     named = isinstance(graph, str)
     if n_batches is None:
-        n_batches = min(DEFAULT_BATCHES, problem.rows) if named or algorithm in BATCHED else len(graph)
+        n_batches = (
+            min(DEFAULT_BATCHES, problem.rows)
+            if algorithm in BATCHED or not isinstance(graph, Sized) or named
+            else len(graph)
+        )
     batches = problem.batches(n_batches, seed).rescaled()
     if algorithm in BATCHED:
         return BATCHED[algorithm](batches)

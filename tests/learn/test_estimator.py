@@ -99,3 +99,18 @@ def test_a_search_over_a_data_frame():
 def test_bad_parameters(options, message):
     with pytest.raises(InputError, match=message):
         L1LogisticRegression(**options).fit(A, y)
+
+
+@pytest.mark.parametrize("convert", [np.asarray, scipy.sparse.csr_array])
+@pytest.mark.parametrize("solver", ["newton", "spdfp2o"])
+def test_an_intercept_absorbs_a_huge_offset(convert, solver):
+    stamps = A + 1.7e9 * (np.arange(8) == 0)
+    plain, raised = (L1LogisticRegression(solver=solver, warm_start=True).fit(convert(X), y) for X in (A, stamps))
+    np.testing.assert_allclose(raised.predict_proba(stamps), plain.predict_proba(A), atol=1e-4)
+
+
+@pytest.mark.parametrize("bound", [1e9, 1e20])
+def test_bounds_that_never_bind_change_nothing(bound):
+    np.testing.assert_allclose(
+        L1LogisticRegression(bounds=(-bound, bound)).fit(A, y).coef_, L1LogisticRegression().fit(A, y).coef_, atol=1e-5
+    )

@@ -91,7 +91,7 @@ class ProximalNewton(Deterministic[State]):
             balance = class_balance(np.bincount(data.y > 0, np.abs(slope), 2))
             entropy, force = entropy * balance.min(), self._transpose @ (-slope * np.where(data.y > 0, *balance[::-1]))
             gradient = np.append(gradient, slope.sum())
-        shrink, conjugate = feasible_share(data, force, p)
+        shrink, conjugate = feasible_share(data, x, force, p)
         return State(x, p, margins, curvature, gradient, objective, max(objective - shrink * entropy + conjugate, 0.0))
 
     def _working_set(self, state: State) -> WorkingSet:

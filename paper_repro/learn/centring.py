@@ -1,0 +1,34 @@
+"""With an intercept, a constant can be taken off any feature. Doing so for those far from 0, such as timestamps,
+saves the digits that would cancel, and saves first-order methods many passes."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._checks import Array
+
+
+def worth_removing(mean: Array, deviation: Array, full: Array) -> Array:
+    """The offsets. Only ``full`` features, with no zero entry, have one, so that sparse data stays sparse."""
+    return np.where(full & (np.abs(mean) > deviation), mean, 0.0)
+
+
+def offsets(A: Any) -> Array:
+    sparse, found = scipy.sparse.issparse(A), np.zeros(A.shape[1])
+    full = np.flatnonzero(np.bincount(A.indices, minlength=A.shape[1]) == A.shape[0] if sparse else A.all(axis=0))
+    for start in range(0, len(full), block := max(1, 2**22 // A.shape[0])):
+        columns = full[start : start + block]
+        part = A[:, columns].toarray() if sparse else A[:, columns]
+        with np.errstate(over="ignore", invalid="ignore"):
+            found[columns] = worth_removing(part.mean(axis=0), part.std(axis=0), part.all(axis=0))
+    return found
+
+
+def shifted(A: Any, offset: Array) -> Any:
+    """A minus the offsets. The intercept for it is b + ⟨offset, x⟩."""
+    if not offset.any():
+        return A
+    if scipy.sparse.issparse(A):
+        return scipy.sparse.csr_array((A.data - offset[A.indices], A.indices, A.indptr), shape=A.shape)
+    return A - offset
