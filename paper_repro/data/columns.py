@@ -11,7 +11,7 @@ import pandas as pd
 from .._checks import Array
 from ..errors import InputError
 from . import limits
-from .labels import MISSING, NUMBER, folded, label_key
+from .labels import MISSING, NUMBER, folded
 from .text import shown
 
 Place = tuple[int, str]
@@ -54,8 +54,8 @@ class Profile:
     """The first "number", "word", "missing" value, "number-like" word, and number with "." or ","."""
     sure_marks: set[str] = field(default_factory=set)
     """Marks seen where they cannot be separators of thousands."""
-    categories: dict[tuple[int, float, str], str] = field(default_factory=dict)
-    """Each category's first spelling, under its key."""
+    categories: dict[str, int] = field(default_factory=dict)
+    """Each spelling of a category, numbered in order of appearance."""
 
     @classmethod
     def merged(cls, parts: Sequence["Profile"]) -> "Profile":
@@ -63,7 +63,7 @@ class Profile:
         for part in parts:
             whole.first |= {kind: min(place, whole.first.get(kind, place)) for kind, place in part.first.items()}
             whole.sure_marks |= part.sure_marks
-            whole.categories = part.categories | whole.categories
+            whole.categories |= part.categories
         return whole
 
 
@@ -78,7 +78,6 @@ class Column:
     ) -> None:
         self.where, self.decimal, self.categorical, self.missing = where, decimal, categorical, missing
         self.profile = Profile()
-        self._codes: dict[tuple[int, float, str], int] = {}
         self._parts: list[Array] = [np.empty(0)]
 
     def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
@@ -89,7 +88,9 @@ class Column:
             seen = zip(distinct, firsts.tolist(), counts.tolist(), strict=True)
             values = np.array([self._one(cell, lines[first], times) for cell, first, times in seen])[codes]
             limits.within(
-                len(self._codes), limits.CATEGORIES, f"{self.where} (--ignore leaves it out): the number of categories"
+                len(self.profile.categories),
+                limits.CATEGORIES,
+                f"{self.where} (--ignore leaves it out): the number of categories",
             )
         self._parts.append(values)
 
@@ -133,8 +134,7 @@ class Column:
         profile.first.setdefault("word", (line, cell))
         if not self.categorical and (_NUMBER_LIKE.fullmatch(text) or NUMBER.fullmatch(text)):
             profile.first.setdefault("number-like", (line, cell))
-        profile.categories.setdefault(key := label_key(cell), " ".join(cell.split()))
-        return self._codes.setdefault(key, len(self._codes))
+        return profile.categories.setdefault(" ".join(cell.split()), len(profile.categories))
 
     def take(self) -> Array:
         """All the values. The column lets go of them."""

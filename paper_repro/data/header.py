@@ -2,9 +2,10 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from ..errors import InputError
 from .columns import as_number
@@ -35,6 +36,12 @@ class Heading:
     names: list[str]
     named: bool
     rows: list[Record]
+    margin: int
+    """How many columns lie left of the table proper."""
+
+    @property
+    def width(self) -> int:
+        return _extent(self.names) - self.margin
 
     def find(self, wanted: str, flag: str) -> int:
         """A column by its name or else its position, counted from 1 or, if negative, from the end."""
@@ -70,26 +77,40 @@ class Heading:
         raise InputError(f"{self.path}: say which column holds the labels, with --label NAME or --label POSITION{hint}")
 
 
-def read_heading(
-    path: Path, records: list[Record], header: bool | None, known: Collection[str], ragged: bool
-) -> Heading:
-    """Judge a sample of records. A header would hold the ``known`` names; in a ``ragged`` file rows may stop short."""
+class Expected(NamedTuple):
+    """Names that a header would hold, and whether to take a row of new words for one."""
+
+    names: frozenset[str]
+    header: bool = True
+
+
+def read_heading(path: Path, records: list[Record], header: bool | None, expected: Expected, ragged: bool) -> Heading:
+    """Judge a sample of records. In a ``ragged`` file, a workbook, rows may stop short."""
     if not records:
         raise InputError(f"{path} has no rows of data")
     lengths = Counter(_extent(cells) if ragged else len(cells) for _, cells in records)
     width = max(lengths, key=lambda length: (lengths[length], length))
     filled = sorted(_filled(cells) for _, cells in records)[len(records) // 2]
+    if records[0][1][0] == "#" and len(records[0][1]) == width + 1:  # how NumPy writes a header
+        records = [(records[0][0], records[0][1][1:]), *records[1:]]
 
-    def is_title(cells: list[str]) -> bool:
-        short = _filled(cells) <= max(1, filled // 2) and _filled(cells) < filled
-        return (short or (not ragged and len(cells) < width - 1)) and not _is_number(next(filter(str.strip, cells)))
+    def fits(cells: list[str]) -> bool:
+        return ragged or len(cells) == width or _filled(cells) == filled
 
-    start = next((i for i, (_, cells) in enumerate(records) if not is_title(cells)), 0)
-    (line, first), below = records[start], [cells for _, cells in records[start + 1 :]]
-    named = _is_header(path, line, first, below, known) if header is None else header
-    for number, cells in records[:start]:
-        if not named and _filled(cells) > 1:
-            raise InputError(f"{path}, line {number}: this is neither a title nor a whole row; correct or remove it")
+    def is_sparse(cells: list[str]) -> bool:
+        return _filled(cells) <= max(1, filled // 2) and _filled(cells) < filled
+
+    start = next((i for i, (_, cells) in enumerate(records) if fits(cells) and not is_sparse(cells)), 0)
+    below = [cells for _, cells in records[start + 1 :]]
+    named = _is_header(path, *records[start], below, expected) if header is None else header
+    if not named:  # then what looks like a title may be a row with missing values, and must not be lost
+        start = next(i for i, (_, cells) in enumerate(records) if fits(cells) or i == start)
+        for number, cells in records[:start]:
+            if (_filled(cells) > 1 or _is_number(cells[0])) and not cells[0].startswith("#"):
+                raise InputError(
+                    f"{path}, line {number}: {len(cells)} cells, but the rows below have {width}; correct or remove it"
+                )
+    line, first = records[start]
     if start:
         warnings.warn(f"{path}: the table starts at line {line}; the text above it was skipped", stacklevel=2)
     rows = records[start + named :]
@@ -106,14 +127,18 @@ def read_heading(
         else:
             names[j] = f"column {j + 1}"
     if repeated := [name for name, n in Counter(map(folded, names)).items() if name and n > 1]:
-        raise InputError(
-            f"{path}, line {line}: two columns are called {shown(repeated[0])}; rename one, or pass --no-header"
-        )
-    return Heading(path, names, named, rows)
+        raise InputError(f"{path}, line {line}: two columns are called {shown(repeated[0])}, ignoring case; rename one")
+    margin = next((j for j, name in enumerate(names) if name), 0) if named or ragged else 0
+    return Heading(path, names, named, rows, margin)
 
 
-def _is_header(path: Path, line: int, first: list[str], below: list[list[str]], known: Collection[str]) -> bool:
+def _is_header(path: Path, line: int, first: list[str], below: list[list[str]], expected: Expected) -> bool:
     """Each column votes, by how its first cell compares with those below."""
+    cells = list(map(folded, first))
+    if len(expected.names) > 2 and len(expected.names - set(cells)) <= 1:  # all of a model's columns, but for the label
+        return True
+    if len(cells) > 2 and cells == ["", *map(str, range(len(cells) - 1))]:  # pandas' default
+        return True
     votes: Counter[str] = Counter()
     for j, cell in enumerate(first):
         others = [folded(cells[j]) for cells in below if j < len(cells) and folded(cells[j]) not in MISSING]
@@ -123,17 +148,17 @@ def _is_header(path: Path, line: int, first: list[str], below: list[list[str]], 
             votes["number"] += 1
         elif folded(cell) in others:
             votes["repeated"] += 1
-        elif folded(cell) in known:
+        elif folded(cell) in expected.names:
             return True
         elif others and all(map(_is_number, others[:20])):
             votes["word over numbers"] += 1
         else:
             votes["new word"] += 1
-    counting = len(first) > 2 and [cell.strip() for cell in first[:-1]] == list(map(str, range(len(first) - 1)))
+    counting = any(cells == [str(j + base) for j in range(len(cells))] for base in (0, 1))
     if votes["word over numbers"] and not votes["number"]:
         return True
-    if votes["number"] and not votes["word over numbers"] and not (counting and first[-1].strip() not in ("0", "1")):
+    if votes["number"] and not votes["word over numbers"] and not (counting and len(cells) > 2 and expected.header):
         return False
-    if not votes["number"] and not (votes["new word"] and votes["repeated"]):
-        return not votes["repeated"]
+    if not votes["number"] and not (votes["new word"] and votes["repeated"] and expected.header):
+        return expected.header and not votes["repeated"]
     raise InputError(f"{path}, line {line}: cannot tell whether this is a header or data; pass --header or --no-header")

@@ -1,6 +1,7 @@
 """How a table's columns become features: a number column is one, a text column one for each category."""
 
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from .._checks import Array
 from ..errors import InputError
 from . import limits
 from .columns import Column, Profile, decimal_mark
-from .header import Heading
+from .header import Expected, Heading
 from .labels import MISSING, folded, label_key
 from .options import ReadOptions
 from .table import TableRows, Wanted
@@ -56,10 +57,15 @@ class TableLayout:
         for j, name in enumerate(names):
             if (profile := profiles.get(folded(name))) is None:
                 continue
-            if not rows.columns[folded(name)].is_text(profile):
-                features.append(Feature(name, j, mean=profile.total / max(profile.numbers, 1)))
+            column, position = rows.columns[folded(name)], j - rows.heading.margin
+            if not profile.numbers + profile.words:
+                raise InputError(
+                    f"{column.where} has no values (or only formulas, never calculated); --ignore leaves it out"
+                )
+            if not column.is_text(profile):
+                features.append(Feature(name, position, mean=profile.total / profile.numbers))
                 continue
-            features.append(Feature(name, j, [profile.categories[key] for key in sorted(profile.categories)]))
+            features.append(Feature(name, position, _categories(column, profile)))
             if len(profile.categories) > max(20, profile.words / 2):
                 warnings.warn(
                     f"{path}: column {shown(name)} is text that rarely repeats; --ignore leaves it out", stacklevel=2
@@ -71,8 +77,8 @@ class TableLayout:
         assert rows.label is not None
         return cls(
             features,
-            Feature(names[rows.label], rows.label),
-            len(names),
+            Feature(names[rows.label], rows.label - rows.heading.margin),
+            rows.heading.width,
             rows.heading.named,
             decimal,
             options.missing or "refuse",
@@ -108,25 +114,20 @@ class TableLayout:
 
     def locate(self, heading: Heading, options: ReadOptions) -> tuple[int | None, Wanted]:
         """The model's columns in another file: by name or, if either has no header, by position."""
-        path, everything = heading.path, [*self.features, self.label]
+        path, label = heading.path, None if options.label is None else heading.find(options.label, "--label")
         found: list[int | None]
         if self.named and heading.named:
             position = {folded(name): j for j, name in enumerate(heading.names)}
-            found = [position.get(folded(f.name)) for f in everything]
+            found = [position.get(folded(f.name)) for f in self.features]
+            label = position.get(folded(self.label.name)) if label is None else label
         elif self.named and options.header is None:
             raise InputError(
-                f"{path} has no header, so columns cannot be matched by name; if they are in the training "
-                "order, pass --no-header"
+                f"{path}: found no header with the model's column names; pass --header if it has one, "
+                "or --no-header if its columns are in the training order"
             )
-        elif len(heading.names) == self.width:
-            found = [f.position for f in everything]
-        elif len(heading.names) == self.width - 1:
-            found = [*(f.position - (f.position > self.label.position) for f in self.features), None]
         else:
-            raise InputError(
-                f"{path} has {len(heading.names)} columns; the model needs {self.width}, or "
-                f"{self.width - 1} without labels"
-            )
+            others, label = self._by_position(heading, label)
+            found = [others[f.position - (f.position > self.label.position)] for f in self.features]
         if absent := [f.name for f, j in zip(self.features, found, strict=False) if j is None]:
             raise InputError(f"{path} lacks {len(absent)} of the model's columns: {', '.join(map(shown, absent[:8]))}")
         wanted: Wanted = {
@@ -134,7 +135,25 @@ class TableLayout:
             for f, j in zip(self.features, found, strict=False)
             if j is not None
         }
-        return found[-1] if options.label is None else heading.find(options.label, "--label"), wanted
+        return label, wanted
+
+    def _by_position(self, heading: Heading, label: int | None) -> tuple[list[int], int | None]:
+        """The columns besides the label, in order, and the label's."""
+        padded = len(heading.names) - heading.margin == self.width
+        columns = list(range(heading.margin, heading.margin + (self.width if padded else heading.width)))
+        if label is None and len(columns) == self.width:
+            label = columns[self.label.position]
+        others = [j for j in columns if j != label]
+        # If training ignored a column, one column fewer could mean that one or the label.
+        if len(others) != self.width - 1 or (label is None and len(self.features) < self.width - 1):
+            raise InputError(
+                f"{heading.path} has {len(columns)} columns and the training file had {self.width}, so without names "
+                "they cannot be matched; give it the same columns (the label's may be empty)"
+            )
+        return others, label
+
+    def expected(self) -> Expected:
+        return Expected(frozenset(folded(f.name) for f in (*self.features, self.label) if self.named), self.named)
 
     def encode(self, rows: TableRows, options: ReadOptions) -> tuple[Any, Array]:
         """The matrix of all rows, and which of them have no missing value or had it filled in."""
@@ -173,12 +192,31 @@ class TableLayout:
         return A, complete
 
 
+def _categories(column: Column, profile: Profile) -> list[str]:
+    """The categories in order. Spellings that differ only in case are one, unless the column was named categorical."""
+    if column.categorical:
+        return sorted(profile.categories, key=lambda spelling: (label_key(spelling), spelling))
+    first: dict[Any, str] = {}
+    merged = [s for s in profile.categories if first.setdefault(label_key(s), s) != s]
+    if merged:
+        pair = f"{shown(first[label_key(merged[0])])} and {shown(merged[0])}"
+        warnings.warn(
+            f"{column.where}: spellings like {pair} count as one; --categorical keeps them apart", stacklevel=2
+        )
+    return [first[key] for key in sorted(first)]
+
+
 def _category_numbers(categories: Sequence[str], column: Column) -> Array:
     """For each of the column's own codes, its place among the model's categories; −1 if none, and for code −1."""
-    place = {label_key(category): i for i, category in enumerate(categories)}
-    if unseen := [spelling for key, spelling in column.profile.categories.items() if key not in place]:
+    exact = {category: i for i, category in enumerate(categories)}
+    keys = Counter(map(label_key, categories))
+    alike = {label_key(category): i for category, i in exact.items() if keys[label_key(category)] == 1}
+    numbers = {
+        spelling: exact.get(spelling, alike.get(label_key(spelling), -1)) for spelling in column.profile.categories
+    }
+    if unseen := [spelling for spelling, i in numbers.items() if i < 0]:
         warnings.warn(
             f"{column.where}: the model never saw {', '.join(map(shown, unseen[:5]))}; that counts as no category",
             stacklevel=2,
         )
-    return np.array([*(place.get(key, -1) for key in column.profile.categories), -1])
+    return np.array([*numbers.values(), -1])

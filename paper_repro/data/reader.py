@@ -12,7 +12,8 @@ from .._checks import Array
 from ..errors import InputError
 from ..network.transport import Group
 from . import libsvm, table
-from .labels import two_classes
+from .header import Expected
+from .labels import folded, two_classes
 from .layout import TableLayout
 from .libsvm import Keep, LibsvmLayout, LibsvmRows
 from .options import ReadOptions
@@ -21,7 +22,7 @@ from .table import TableRows
 from .text import NotUTF8, line_blocks
 
 Layout = LibsvmLayout | TableLayout
-_PAIRS = re.compile(r"([^\s,;:]+\s+)?(qid|[+-]?\d+):[^\s;]+(\s+\S+:\S+|\s*$)")
+_PAIRS = re.compile(r"([^\s,;:]+\s+)?(qid|[+-]?\d+):[^\s;:]+(\s+\S+:\S+|\s*$)")
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class NewData:
     numbers: Array
 
 
-def _is_libsvm(path: Path, options: ReadOptions) -> bool:
+def _is_libsvm(path: Path, options: ReadOptions, layout: Layout | None) -> bool:
     if options.format is not None or options.delimiter is not None or is_workbook(path):
         return options.format == "libsvm"
     lines = (line for _, block in line_blocks(path, options.encoding, "replace") for line in block)
@@ -53,16 +54,17 @@ def _is_libsvm(path: Path, options: ReadOptions) -> bool:
     telling = [bool(_PAIRS.match(row)) for row in rows if re.search(r"[\s,;|:]", row)]
     if not rows:
         raise InputError(f"{path} has no rows of data")
+    named_as_table = bool({".csv", ".tsv"} & set(map(str.lower, path.suffixes)))
     if not telling:
-        return not {".csv", ".tsv"} & set(path.suffixes)
-    return telling[0] or (sum(telling) > 0.6 * len(telling) and not {".csv", ".tsv"} & set(path.suffixes))
+        return not named_as_table if layout is None else isinstance(layout, LibsvmLayout)
+    return telling[0] or (sum(telling) > 0.6 * len(telling) and not named_as_table)
 
 
 def _read_rows(
     path: Path, options: ReadOptions, keep: Keep | None, layout: Layout | None = None
 ) -> LibsvmRows | TableRows:
     options.check()
-    is_libsvm = _is_libsvm(path, options)
+    is_libsvm = _is_libsvm(path, options, layout)
     if layout is not None and is_libsvm != isinstance(layout, LibsvmLayout):
         kinds = ("a table", "LIBSVM text")
         raise InputError(
@@ -74,11 +76,11 @@ def _read_rows(
         return libsvm.read_rows(path, options.encoding, keep)
     assert not isinstance(layout, LibsvmLayout)
     choose = table.training_columns if layout is None else layout.locate
-    known = [options.label or ""] if layout is None else [feature.name for feature in layout.features]
+    expected = Expected(frozenset([folded(options.label or "")])) if layout is None else layout.expected()
     try:
-        return table.read_rows(path, options, keep, known, choose)
+        return table.read_rows(path, options, keep, expected, choose)
     except NotUTF8:
-        rows = table.read_rows(path, replace(options, encoding="cp1252"), keep, known, choose)
+        rows = table.read_rows(path, replace(options, encoding="cp1252"), keep, expected, choose)
     # The code pages differ only in letters, so a wrong guess can misspell a name but not change a number.
     warnings.warn(
         f"{path} is not UTF-8, and was read as Windows-1252; if names look wrong, pass --encoding", stacklevel=2

@@ -17,8 +17,8 @@ from .text import line_blocks, open_bytes, shown
 
 Record = tuple[int, list[str]]
 SAMPLE = 200
-_DELIMITERS = "\t;,| "
-"""In order of trust: a file with semicolons often has commas in every row too."""
+_DELIMITERS = "\t;,|"
+"""The first wins a tie: a file with semicolons often has commas in every row too."""
 
 
 def is_workbook(path: Path) -> bool:
@@ -67,7 +67,8 @@ def _delimiter(lines: list[str]) -> str:
         return max((n / len(widths) for width, n in Counter(widths).items() if width > 1), default=0.0)
 
     scores = {delimiter: agreement(delimiter) for delimiter in _DELIMITERS}
-    return next((d for d, score in scores.items() if score >= max(0.5, 0.6 * max(scores.values()))), ",")
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best] >= 0.5 or agreement(" ") < 0.5 else " "
 
 
 def _text_records(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Record]:

@@ -66,8 +66,7 @@ class Scales:
         offset = worth_removing(mean, np.sqrt(squares / m), filled == m)
         return cls(mean, deviation, total(data.A.T @ data.y) / (2 * m), float(total(data.y.sum())) / m, offset, spread)
 
-    def tau_max(self, standardize: bool, intercept: bool) -> float:
-        """‖Aᵀy‖∞/(2m), for the features as the penalty sees them."""
-        if not standardize:
-            return float(np.abs(self.correlation).max())
-        return float(np.abs((self.correlation - intercept * self.mean * self.label_mean / 2) / self.deviation).max())
+    def tau_max(self, standardize: bool, intercept: bool, *, exact: bool = False) -> float:
+        """‖Aᵀy‖∞/(2m), for the features as the penalty sees them; if ``exact``, the τ at which x vanishes."""
+        correlation = self.correlation - (intercept and (standardize or exact)) * self.mean * self.label_mean / 2
+        return float(np.abs(correlation / (self.deviation if standardize else 1)).max())

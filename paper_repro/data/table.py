@@ -1,7 +1,7 @@
 """Reading a table (CSV, TSV or xlsx) into columns."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from .columns import Column
-from .header import Heading, read_heading
+from .header import Expected, Heading, read_heading
 from .labels import MISSING, Labels, folded
 from .libsvm import Keep
 from .options import ReadOptions
@@ -45,14 +45,12 @@ def read_rows(
     path: Path,
     options: ReadOptions,
     keep: Keep | None,
-    known: Sequence[str],
+    expected: Expected,
     choose: Callable[[Heading, ReadOptions], tuple[int | None, Wanted]],
 ) -> TableRows:
-    """Read the rows that ``keep`` selects. A header would hold the ``known`` names; ``choose`` picks the columns."""
+    """Read the rows that ``keep`` selects. ``choose`` picks the label and the other columns."""
     delimiter, records = read_records(path, options)
-    heading = read_heading(
-        path, sample(records, lambda r: len(r[1])), options.header, set(map(folded, known)), delimiter is None
-    )
+    heading = read_heading(path, sample(records, lambda r: len(r[1])), options.header, expected, delimiter is None)
     list(_whole_rows(heading, iter(heading.rows), delimiter is None))  # a broken line would confuse what follows
     label, wanted = choose(heading, options)
     columns = {

@@ -150,6 +150,10 @@ def prepare(path: Path, options: FitOptions, mpi: MPITransport | None = None) ->
         data = replace(data, A=shifted(data.A, scales.offset))
     # Dividing a feature by its deviation is the same as multiplying its penalty by it, and keeps the data sparse.
     problem = group.together(lambda: _problem(data, tau * scales.deviation if options.standardize else tau, options))
+    if tau >= (vanishing := scales.tau_max(options.standardize, options.intercept, exact=True)):
+        warnings.warn(
+            f"every coefficient will be 0, as for any tau from {vanishing:.4g} on; try a smaller one", stacklevel=2
+        )
     method: Method[Any]
     if mpi:
         method = build_agents(mpi, [problem], options.algorithm, graph, options.mode)

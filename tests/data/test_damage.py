@@ -74,7 +74,11 @@ def test_table(tmp_path_factory, content):
         lines = content.decode("cp1252").splitlines(keepends=True)
         rows = [row for row in csv.reader(lines, skipinitialspace=True) if "".join(row).strip()]
         assert notes or len(rows) == 1 + len(data.y)  # nothing is skipped without a word
-        rows, numbers = rows[-len(data.y) :], [f for f in data.layout.features if f.categories is None]
+        margin = next(j for j, name in enumerate(rows[-len(data.y) - 1]) if name.strip())  # unnamed row names
+        rows, numbers = (
+            [row[margin:] for row in rows[-len(data.y) :]],
+            [f for f in data.layout.features if f.categories is None],
+        )
         for feature in numbers:
             found = np.array(dense(data.A))[:, data.layout.names.index(feature.name)]
             assert found.tolist() == [float(row[feature.position].replace(",", ".").replace(" ", "")) for row in rows]

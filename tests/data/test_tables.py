@@ -47,6 +47,9 @@ FORMS = {
     "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
     "Windows-1252": CLEAN.encode("cp1252"),
     "title": "Trial 7, by site\n\n" + CLEAN,
+    "title nearly as wide": "Trial 7, wave 3, March\n" + CLEAN,
+    "a year as title": "2024\n" + CLEAN,
+    "NumPy's header": "# " + CLEAN.replace(",", " "),
     "padded title": "Trial 7;;;\n;;;\n" + SEMICOLONS,
     "empty rows": CLEAN.replace("no\n", "no\n,,,\n\n"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
@@ -139,6 +142,9 @@ def test_evidence_late_in_a_long_file_counts(write, monkeypatch):
         (CLEAN.replace("sick", "y").replace("30,no", "30,maybe"), r"3 different labels.*'maybe' \(line 4\)"),
         ("a,b\n0,1\n1,0\n", "say which column holds the labels"),
         ("a,y\n", "no rows"),
+        ("1,2,3\n1,5,7\n0,6,8\n", "--header or --no-header"),
+        (CLEAN.partition(",")[2], "line 1: 3 cells, but the rows below have 4"),
+        ("a,b,y\n1,,0\n2,,1\n", "column 'b' has no values"),
         (CLEAN.encode().replace(b"Ulm", b"Ul\xe9m"), "line 5: this is not utf-8 text"),
         (workbook(CELLS, CELLS), "--sheet"),
         (workbook(CELLS)[:-50], "damaged"),
@@ -178,3 +184,48 @@ def test_new_rows_are_matched_by_name(write):
     ]:
         with pytest.raises(InputError, match=message):
             read(content)
+
+
+def test_spellings_are_merged_aloud_unless_the_column_is_categorical(write):
+    file = write("gene,y\nAA,1\nAa,1\naa,0\nB,0\n")
+    with pytest.warns(UserWarning, match="'AA' and 'Aa' count as one"):
+        assert dense(read_training(file).A) == [[1, 0], [1, 0], [1, 0], [0, 1]]
+    assert dense(read_training(file, ReadOptions(categorical=["gene"])).A) == np.eye(4).tolist()
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "rows"),
+    [
+        ("a,b,y\n1,u;v,0\n2,u;v,1\n", {}, [[1, 1], [2, 1]]),
+        (",0,1\n0,1,5\n1,0,6\n2,1,7\n", {}, [[5], [6], [7]]),
+        ("red,,,1\nred,1,2,0\nred,3,4,1\n", {"missing": "mean", "label": "4"}, [[1, 2, 3], [1, 1, 2], [1, 3, 4]]),
+        ("t,a,y\n" + "2024-01-01 12:00:00,5,0\n2024-01-01 13:00:00,6,1\n" * 2, {"ignore": ["t"]}, [[5], [6]] * 2),
+    ],
+)
+def test_tables_that_resemble_something_else(write, content, options, rows):
+    assert dense(read_training(write(content), ReadOptions(**options)).A) == rows
+
+
+@pytest.mark.parametrize(
+    ("training", "options", "new", "flags", "rows"),
+    [
+        ("5,6,0\n7,8,1\n", {}, "0,5,6\n1,7,8\n", {"label": "1"}, [[5, 6], [7, 8]]),
+        ("5,6,0\n7,8,1\n", {}, ",a,b\n0,5,6\n1,7,8\n", {}, [[5, 6], [7, 8]]),
+        ("5,6,0\n7,8,1\n", {}, ",8,1\n", {"missing": "mean"}, [[6, 8]]),
+        (workbook([[None, "5", "6", "0"], [None, "7", "8", "1"]]), {}, "5,6,0\n", {}, [[5, 6]]),
+        ("x,p,yes\nz,q,no\n" * 2, {}, "x,p\nz,q\n", {}, [[1, 0, 1, 0], [0, 1, 0, 1]]),
+        ("400,410,y\n5,6,0\n7,8,1\n", {"label": "y"}, "410,400\n1,2\n", {}, [[2, 1]]),
+        ("a,y\n5,0\n7,1\n", {}, "a\n3\n", {}, [[3]]),
+        ("9,5,6,0\n9,7,8,1\n", {"ignore": ["1"]}, "9,5,6,\n", {}, [[5, 6]]),
+        ("9,5,6,0\n9,7,8,1\n", {"ignore": ["1"]}, "5,6,0\n", {}, None),
+    ],
+    ids=range(9),
+)
+def test_new_rows_without_names_are_never_shifted(write, training, options, new, flags, rows):
+    known = read_training(write(training), ReadOptions(**{"label": "-1"} | options))
+    arguments = (write(new), known.layout, known.classes, ReadOptions(**flags))
+    if rows is None:
+        with pytest.raises(InputError, match="cannot be matched"):
+            read_new(*arguments)
+    else:
+        assert dense(read_new(*arguments).A) == rows
