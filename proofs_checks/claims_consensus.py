@@ -79,8 +79,8 @@ CLAIMS = (
     Claim(
         "theorem-4.2",
         "SMSPDFP²O converges",
-        "If 0 < γ < 2β, 0 < λ ≤ ½ and every batch has a chance, then from any start the mean of the x_n of the "
-        "corrected Algorithm 3 converges almost surely to a solution of (4.1).",
+        "If 0 < γ < 2β, 0 < λ ≤ ½ and the i.i.d. draws give every batch a chance, then from any start the mean "
+        "of the x_n of the corrected Algorithm 3 converges almost surely to a solution of (4.1).",
         Verdict.REPAIRED,
         (equivalences.algorithm_3_is_block_t, *_REPAIR),
         (_GAP,),
@@ -110,7 +110,8 @@ CLAIMS = (
     Claim(
         "theorem-5.1",
         "Distributed SPDFP²O converges",
-        "If 0 < γ < 2β and 0 < λ ≤ 1/(λ_max(DDᵀ) + 1), then from any start every x_n converges to a solution of (4.1).",
+        "If the graph is connected, 0 < γ < 2β and 0 < λ ≤ 1/(λ_max(DDᵀ) + 1), then from any start every x_n "
+        "converges to a solution of (4.1).",
         Verdict.CORRECTED,
         (
             equivalences.algorithm_4_is_t,
@@ -153,8 +154,9 @@ CLAIMS = (
     Claim(
         "theorem-5.2",
         "DASPDFP²O converges",
-        "If 0 < γ < 2β, 0 < λ ≤ 1/(λ_max(DDᵀ) + 1) and every agent has a chance, then from any start every x_n of the "
-        "corrected Algorithm 5 converges almost surely to a solution of (4.1).",
+        "If the graph is connected, 0 < γ < 2β, 0 < λ ≤ 1/(λ_max(DDᵀ) + 1) and the i.i.d. active sets give every "
+        "agent a chance, then from any start every x_n of the corrected Algorithm 5 converges almost surely to a "
+        "solution of (4.1).",
         Verdict.REPAIRED,
         (equivalences.algorithm_5_is_block_t, *_REPAIR, counterexamples.proof_of_5_2_has_the_wrong_operator),
         (

@@ -88,15 +88,16 @@ CLAIMS = (
     Claim(
         "definition-2.4",
         "Random block updates",
-        "T̂^ζ applies T to the blocks in a random set ζ and leaves the others; every block must have a chance.",
+        "T̂^ζ applies T to the blocks in a random set ζ and leaves the others. The sets are i.i.d., and give "
+        "every block a chance.",
         Verdict.HOLDS,
         (random_blocks.km_is_2_2,),
     ),
     Claim(
         "lemma-2.3",
         "Randomized Krasnosel'skii-Mann",
-        "If T is α-averaged with a fixed point, and the β_k stay away from 0 and 1/α, then (2.2) converges almost "
-        "surely to a fixed point. For a T that is only nonexpansive, α = 1.",
+        "If T is α-averaged with a fixed point, and the β_k stay away from 0 and 1/α, then (2.2), with the sets "
+        "of Definition 2.4, converges almost surely to a fixed point. For a T that is only nonexpansive, α = 1.",
         Verdict.HOLDS,
         (random_blocks.km_expected_decrease, counterexamples.nonexpansive_is_not_enough),
         argument="The paper quotes this as Theorem 3 of Bianchi, Hachem and Iutzeler. We check the one-step "
