@@ -50,8 +50,8 @@ def answer(table: pd.DataFrame) -> str:
     for name, rows in table.groupby("dataset", sort=False):
         best = rows["accuracy"].max()
         near = rows[rows["accuracy"] >= best - 0.01].iloc[-1]
-        parts.append(f"on {name}, {near['nonzero']:.0f} features at τ = {near['ratio']:.2g} τ_max (best {best:.1%})")
-    return f"The sparsest model within one point of the best held-out accuracy uses, {'; '.join(parts)}."
+        parts.append(f"on {name}, {near['nonzero']:.0f} at τ = {near['ratio']:.2g} τ_max (best {best:.1%})")
+    return f"Features in the sparsest model within one point of the best held-out accuracy: {'; '.join(parts)}."
 
 
 EXPERIMENT = Experiment(

@@ -1,6 +1,7 @@
 """The rules that all comparisons follow: one certified optimum, the same seeds, the same tuning budget."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -27,6 +28,8 @@ REFINEMENTS = {
 }
 """Then four multiples of the best (γ, λ) so far, by the steps that the method has."""
 TARGET, FLOOR, CERTIFIED = 1e-6, 1e-8, 1e-10
+TIE_IN_PASSES, TIE_IN_ERROR = 1.25, 2
+"""Captions call two methods level within these factors."""
 TAU_RATIO = {"bundled": 0.1, "public": 0.01}
 PARAMETERS = {"seeds": SEEDS, "tau_ratio": TAU_RATIO, "target": TARGET, "optimum_certified_to": CERTIFIED}
 TUNED = PARAMETERS | {"tuning_seed": TUNING_SEED, "step_factors": FACTORS, "refinements": REFINEMENTS}
@@ -186,17 +189,18 @@ def standings_by(table: pd.DataFrame, group: str = "dataset", by: str = "method"
 
 def cost_ratios(table: pd.DataFrame, ours: str, theirs: str, group: str = "dataset") -> str:
     """How our passes to the target compare with theirs, in words."""
-    ratios, wins = [], []
+    ratios, verdicts = [], Counter[str]()
     for _, rows in table.groupby(group):
-        a, b = (
-            (crossing(own["passes"], own["suboptimality"]), own["suboptimality"].iloc[-1])
-            for own in (rows[rows["method"] == name] for name in (ours, theirs))
-        )
-        wins.append(a < b)
-        if a[0] < np.inf and b[0] < np.inf:
-            ratios.append(a[0] / b[0])
-    text = f"{ours} is ahead of {theirs} in {sum(wins)} of {len(wins)} cases"
-    if len(wins) == 1:
-        text = f"{ours} is {'ahead of' if wins[0] else 'behind'} {theirs}"
-    span = " to ".join(dict.fromkeys(f"{r:.2g}" for r in (min(ratios), max(ratios)))) if ratios else ""
-    return f"{text}, and takes {span} times its passes where both reach 1e-6." if ratios else f"{text}."
+        curves = [rows[rows["method"] == name] for name in (ours, theirs)]
+        a, b = (crossing(curve["passes"], curve["suboptimality"]) for curve in curves)
+        tie = TIE_IN_PASSES
+        if max(a, b) < np.inf:
+            ratios.append(a / b)
+        else:
+            (a, b), tie = (max(curve["suboptimality"].iloc[-1], TARGET) for curve in curves), TIE_IN_ERROR
+        verdicts["ahead" if a * tie < b else "behind" if b * tie < a else "level"] += 1
+    cases = verdicts.total()
+    tally = ", ".join(f"{word} in {verdicts[word]}" for word in ("ahead", "level", "behind") if verdicts[word])
+    text = f"Against {theirs}, {ours} is " + (f"{tally} of {cases} cases" if cases > 1 else next(iter(verdicts)))
+    span = " to ".join(dict.fromkeys(f"{r:.1f}" for r in (min(ratios), max(ratios)))) if ratios else ""
+    return f"{text} ({span}× the passes where both reach 1e-6)." if ratios else f"{text}."
