@@ -196,7 +196,7 @@ def cost_ratios(table: pd.DataFrame, ours: str, theirs: str, group: str = "datas
         tie = TIE_IN_PASSES
         if max(a, b) < np.inf:
             ratios.append(a / b)
-        else:
+        elif min(a, b) * tie > max(curve["passes"].iloc[-1] for curve in curves):  # the passes alone cannot tell
             (a, b), tie = (max(curve["suboptimality"].iloc[-1], TARGET) for curve in curves), TIE_IN_ERROR
         verdicts["ahead" if a * tie < b else "behind" if b * tie < a else "level"] += 1
     cases = verdicts.total()

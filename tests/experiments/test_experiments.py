@@ -65,3 +65,16 @@ def test_every_method_gets_the_same_number_of_trials(kind, monkeypatch):
     assert len(trials) == 12
     # The step that solves this problem at once is β.
     assert curve["gamma_factor"][0] * kind(problem).gamma == pytest.approx(problem.beta, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "verdict"),
+    [(50, 55, "level"), (20, 55, "ahead"), (104, 20, "behind"), (104, 96, "level"), (300, 150, "behind")],
+)
+def test_verdicts_of_captions(ours, theirs, verdict):
+    passes = np.arange(101)  # each method would reach 1e-6 at its number of passes
+    curves = [
+        pd.DataFrame({"passes": passes, "suboptimality": 1e-6 ** (passes / n), "method": m})
+        for m, n in (("A", ours), ("B", theirs))
+    ]
+    assert f"A is {verdict}" in protocol.cost_ratios(pd.concat(curves).assign(dataset="d"), "A", "B")
