@@ -21,6 +21,7 @@ from .transport import Message, Pause, Program, Transport
 
 T = TypeVar("T")
 _EAGER_SECONDS, _LONGEST_NAP = 5e-5, 2e-3
+_EMPTY_POLLS = 8
 _yield_core = getattr(os, "sched_yield", lambda: None)
 
 
@@ -142,9 +143,15 @@ class MPITransport(Transport):
         self._links[to].send(np.append(message.w, message.stamp), needed)
 
     def receive(self, n: int) -> Iterator[Message]:
-        for sender, link in self._links.items():
-            for packet in link.arrivals():
-                yield Message(sender, int(packet[-1]), packet[:-1])
+        # A poll may move only one packet of any kind, so one empty poll does not mean that nothing is waiting.
+        # Stopping there would leave a slow agent reading ever older messages.
+        empty = 0
+        while empty < (_EMPTY_POLLS if self._running_free else 1):
+            empty += 1
+            for sender, link in self._links.items():
+                for packet in link.arrivals():
+                    empty = 0
+                    yield Message(sender, int(packet[-1]), packet[:-1])
 
     def start_sum(self, n: int, terms: Array) -> Callable[[], Array | None]:
         terms = np.ascontiguousarray(terms, dtype=float)

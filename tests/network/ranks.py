@@ -53,6 +53,19 @@ def longest_queue():
     return {"longest": max(longest), "moves": world.allgather(network.agents[0].moves)}
 
 
+def share_heard_by_the_slow_agent():
+    """Its neighbours move about five times as often, which is well inside the window."""
+    f, g = terms(world.rank)
+    pause = 0.02 if world.rank == 0 else 0.004
+    network = over_mpi(
+        SmoothFunction(f, lambda x: (time.sleep(pause), f.gradient(x))[1], f.lipschitz, f.size), g, graph, mode="free"
+    )
+    stamps, receive = [], network.transport.receive
+    network.transport.receive = lambda n: (stamps.append(m.stamp) or m for m in receive(n))
+    solve(network, tol=0, max_passes=250, check_every=250)
+    return len(stamps) / sum(world.allgather(network.agents[0].moves)[1:])
+
+
 def processor_share_while_waiting():
     network = over_mpi(*hooked(lambda: time.sleep(0.1)), graph, algorithm="distributed")
     wall, processor = time.monotonic(), time.process_time()

@@ -146,6 +146,10 @@ def test_queues_stay_bounded_behind_a_slow_agent():
     assert found["longest"] == 32
 
 
+def test_a_slow_agent_keeps_up_with_its_messages():
+    assert output(3, *SCRIPT, "share_heard_by_the_slow_agent") > 0.9
+
+
 def test_a_waiting_rank_leaves_its_core():
     assert output(2, *SCRIPT, "processor_share_while_waiting") < 0.3
 
