@@ -26,6 +26,7 @@ sphinx:
       - sphinx.ext.napoleon
       - sphinx-mathjax-offline
     nb_execution_raise_on_error: true
+    nb_eval_name_regex: ".*"
     nb_merge_streams: true
     nb_render_markdown_format: myst
     html_theme_options:
@@ -36,7 +37,7 @@ sphinx:
     autodoc_inherit_docstrings: false
     add_module_names: false
     napoleon_use_ivar: true
-    nitpick_ignore_regex: [["py:class", "numpy\\..*"]]
+    nitpick_ignore_regex: [["py:class", "(numpy|collections)\\..*"]]
     bibtex_reference_style: author_year
     mathjax3_config:
       tex:

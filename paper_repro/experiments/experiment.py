@@ -12,6 +12,7 @@ import joblib
 import matplotlib
 import numpy as np
 import pandas as pd
+from joblib.externals.loky import get_reusable_executor
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
@@ -132,3 +133,4 @@ def run_all(
         table = pd.concat([next(tables) for _ in datasets], ignore_index=True)
         yield Results(experiment, name, table, {dataset: data[dataset].sha256() for dataset in datasets})
     next(tables, None)  # lets joblib see that nothing was abandoned
+    get_reusable_executor(reuse=True).shutdown()  # idle workers would hold their memory while the book builds
