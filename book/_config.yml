@@ -7,6 +7,8 @@ execute:
   execute_notebooks: force
   timeout: 300
   stderr_output: error
+parse:
+  myst_enable_extensions: [deflist, dollarmath]
 sphinx:
   recursive_update: true
   config:

@@ -79,11 +79,11 @@ def ledger(claims, outcomes):
         parts = [f"**Statement.** {_plain(claim.statement)}"]
         for e in claim.errata:
             where, printed, corrected = map(_plain, (e.where, e.printed, e.corrected))
-            parts.append(f"**Erratum** ({where}). Printed: {printed}. Corrected: {corrected}.")
+            parts.append(f"**Erratum**, {where}. Printed: {printed}. Corrected: {corrected}.")
         parts += [f"**Argument.** {_plain(claim.argument)}"] if claim.argument else []
         parts += [f"- {_evidence(check, outcomes[check])}" for check in claim.checks]
         body = "\n\n".join(parts)
-        display(Markdown(f"```{{dropdown}} `{claim.id}` {_plain(claim.title)}: {claim.verdict}\n{body}\n```"))
+        display(Markdown(f"~~~{{dropdown}} `{claim.id}` {_plain(claim.title)}: {claim.verdict}\n{body}\n~~~"))
 
 
 def benchmark_overview():

@@ -23,7 +23,7 @@ def print_summary(found: dict[str, Any]) -> None:
     for name, text in lines.items():
         print(
             textwrap.fill(
-                printable(text), 110, initial_indent=f"{name:11}", subsequent_indent=" " * 11, break_on_hyphens=False
+                printable(text), 80, initial_indent=f"{name:11}", subsequent_indent=" " * 11, break_on_hyphens=False
             )
         )
     if found["largest"]:

@@ -92,6 +92,6 @@ def _in_full(entry: dict[str, Any]) -> str:
     lines = [f"{entry['id']}: {entry['title']}"]
     for label, text in fields:
         if text:
-            wrapped = textwrap.fill(text, 100, initial_indent=f"{label.lstrip(chr(10)):13}", subsequent_indent=" " * 13)
+            wrapped = textwrap.fill(text, 80, initial_indent=f"{label.lstrip(chr(10)):13}", subsequent_indent=" " * 13)
             lines.append("\n" * label.count("\n") + wrapped)
     return "\n".join(lines)

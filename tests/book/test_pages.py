@@ -17,6 +17,7 @@ FIND_FAULTS = """() => {
     ...text('mjx-merror, mjx-container [style*="color: red"], [mathcolor="red"]').map(t => 'TeX error: ' + t),
     ...[...document.querySelectorAll('.math')].filter(node => !node.querySelector('mjx-container'))
       .map(node => 'not typeset: ' + node.textContent),
+    ...text('article p').filter(t => /```|~~~|^[\\w ]+\\n: /.test(t)).map(t => 'raw markup: ' + t),
     ...[...document.images].filter(image => !image.naturalWidth).map(image => 'broken image: ' + image.src),
   ];
 }"""
