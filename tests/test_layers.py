@@ -6,7 +6,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    "errors _checks _spectral _linear _files _progress",
+    "errors _checks _spectral _linear _files _progress _compile",
     "functions",
     "operators _optimality",
     "problem",
@@ -24,7 +24,7 @@ SOURCES = [p.relative_to(ROOT) for p in (ROOT / "paper_repro").rglob("*.py")]
 
 
 def imports(path):
-    for node in ast.walk(ast.parse((ROOT / path).read_text())):
+    for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

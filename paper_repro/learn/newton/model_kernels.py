@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
-from .row_kernels import Rows, gram_product, kernel
+from ..._compile import kernel
+from .row_kernels import Rows, gram_product
 
 Model = tuple[Array, Array, Array, Array, Array]
 

@@ -3,26 +3,12 @@
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
 from ..._checks import Array
+from ..._compile import kernel
 
 Rows = tuple[Array, Array, Array]
-
-
-def kernel(function: Any = None, *, reorder: bool = True) -> Any:
-    """Compile once and keep on disk. ``reorder`` lets sums vectorise; NaN and infinity keep their meaning."""
-    flags = {"contract", "nsz", "arcp", "reassoc"} if reorder else {"contract"}
-
-    def compiled(function: Any) -> Any:
-        options: dict[str, Any] = {"nogil": True, "fastmath": flags, "error_model": "numpy"}
-        try:
-            return numba.njit(function, cache=True, **options)
-        except RuntimeError:  # no folder can be written to
-            return numba.njit(function, **options)
-
-    return compiled if function is None else compiled(function)
 
 
 def unsigned(A: Any) -> Rows:
