@@ -1,14 +1,16 @@
 """The stored model: versioned JSON with all that prediction needs."""
 
 import json
+import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from types import NoneType
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from .._checks import Array, choice, count, vector
+from .._checks import Array, choice
 from .._files import atomic_write
 from ..errors import InputError
 from . import limits
@@ -75,60 +77,84 @@ class Model:
             with open(path, "rb") as stream:
                 # Looked at first, so that a data file given by mistake is not read whole.
                 document = json.load(stream) if b"{" in stream.peek(64)[:64] else {}
-            if document.get("format") != FORMAT:
+            if not isinstance(document, dict) or document.get("format") != FORMAT:
                 raise ValueError("it does not say that it is one")
-            if document["version"] == VERSION:
+            if _field(document, "version", int) == VERSION:
                 return cls._from_version_1(document)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
-        except (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError) as error:
-            reason = f"it lacks {error}" if isinstance(error, KeyError) else error
-            raise InputError(f"{path} is damaged, or is not a model from paper-repro fit --out: {reason}") from None
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path} is damaged, or is not a model from paper-repro fit --out: {error}") from None
         raise InputError(
             f"{path} has format version {document['version']!r}; this release reads version {VERSION}, so upgrade"
         )
 
     @classmethod
     def _from_version_1(cls, document: dict[str, Any]) -> "Model":
-        stored = document["input"]
-        layout: Layout
-        if choice(stored["kind"], "kind of input", ("libsvm", "table")) == "libsvm":
-            layout = LibsvmLayout((0, 1).index(stored["index_base"]), count(stored["n_features"], "n_features"))
-            limits.within(layout.n_features, limits.FEATURES + 1, "n_features")
-        else:
-            width, missing = (
-                count(stored["width"], "width"),
-                choice(stored["missing"], "missing", ("refuse", "drop", "mean")),
-            )
-            decimal = stored["decimal"] and choice(stored["decimal"], "decimal", (".", ","))
-            *features, label = (_feature(entry, width) for entry in (*stored["features"], stored["label"]))
-            layout = TableLayout(features, label, width, bool(stored["named"]), decimal, missing)
-        coefficients, entries = np.zeros(layout.n_features), document["coefficients"]
-        indices = [count(entry["index"], "each index", 0) for entry in entries]
-        coefficients[indices] = vector([entry["value"] for entry in entries], "the coefficients")
-        if [entry["name"] for entry in entries] != list(map(layout.feature_name, indices)):
+        layout, entries = _layout(_field(document, "input", dict)), _field(document, "coefficients", list)
+        indices = [_index(entry, "index", layout.n_features) for entry in entries]
+        if len(set(indices)) < len(indices):
+            raise ValueError("a coefficient is listed twice")
+        if [_field(entry, "name", str) for entry in entries] != list(map(layout.feature_name, indices)):
             raise ValueError("the coefficients' names do not match their indices")
-        negative, positive = _texts(document["classes"])
-        return cls(
-            layout,
-            (negative, positive),
-            coefficients,
-            vector([document["intercept"]], "the intercept")[0],
-            document["training"],
-        )
+        coefficients = np.zeros(layout.n_features)
+        coefficients[indices] = [_number(entry, "value") for entry in entries]
+        if len(classes := _texts(document, "classes")) != 2:
+            raise ValueError(f"it has {len(classes)} classes, not 2")
+        intercept, training = _number(document, "intercept"), _field(document, "training", dict)
+        return cls(layout, (classes[0], classes[1]), coefficients, intercept, training)
 
 
-def _texts(values: Any) -> list[str]:
-    if (
-        not isinstance(values, list)
-        or not all(isinstance(value, str) for value in values)
-        or len(set(values)) < len(values)
-    ):
-        raise ValueError("names, categories and classes must be different pieces of text")
+_KINDS = {
+    int: "a whole number",
+    float: "a number",
+    str: "text",
+    bool: "true or false",
+    list: "a list",
+    dict: "an object",
+}
+
+
+def _field(entry: Any, name: str, *kinds: type) -> Any:
+    if not isinstance(entry, dict) or name not in entry:
+        raise ValueError(f"it lacks {name!r}")
+    if type(entry[name]) not in kinds:
+        raise ValueError(f"{name!r} is not {_KINDS[kinds[0]]}")
+    return entry[name]
+
+
+def _number(entry: Any, name: str) -> float:
+    if not abs(value := _field(entry, name, float, int)) <= sys.float_info.max:
+        raise ValueError(f"{name!r} is not a finite number")
+    return float(value)
+
+
+def _index(entry: Any, name: str, end: int, start: int = 0) -> int:
+    if not start <= (index := _field(entry, name, int)) < end:
+        raise ValueError(f"{name!r} is {index}, and must be from {start} to {end - 1:,}")
+    return index
+
+
+def _texts(entry: Any, name: str) -> list[str]:
+    values = _field(entry, name, list)
+    if not all(isinstance(value, str) for value in values) or len(set(values)) < len(values):
+        raise ValueError(f"{name!r} must be different pieces of text")
     return values
 
 
-def _feature(entry: dict[str, Any], width: int) -> Feature:
-    categories = None if entry["categories"] is None else _texts(entry["categories"])
-    position = range(width)[count(entry["position"], "each position", 0)]
-    return Feature(_texts([entry["name"]])[0], position, categories, vector([entry["mean"]], "each mean")[0])
+def _layout(stored: dict[str, Any]) -> Layout:
+    if choice(_field(stored, "kind", str), "kind of input", ("libsvm", "table")) == "libsvm":
+        return LibsvmLayout(_index(stored, "index_base", 2), _index(stored, "n_features", limits.FEATURES + 2, 1))
+    width = _index(stored, "width", sys.maxsize, 1)
+    missing = choice(_field(stored, "missing", str), "missing", ("refuse", "drop", "mean"))
+    decimal = _field(stored, "decimal", str, NoneType) and choice(stored["decimal"], "decimal", (".", ","))
+    entries = (*_field(stored, "features", list), _field(stored, "label", dict))
+    *features, label = (_feature(entry, width) for entry in entries)
+    if len({feature.position for feature in (*features, label)}) < len(entries):
+        raise ValueError("two columns have the same position")
+    return TableLayout(features, label, width, _field(stored, "named", bool), decimal, missing)
+
+
+def _feature(entry: Any, width: int) -> Feature:
+    categories = None if _field(entry, "categories", list, NoneType) is None else _texts(entry, "categories")
+    return Feature(_field(entry, "name", str), _index(entry, "position", width), categories, _number(entry, "mean"))

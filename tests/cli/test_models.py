@@ -3,6 +3,7 @@ import io
 import json
 import lzma
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,7 +15,9 @@ from scipy.special import expit
 from sklearn.datasets import load_svmlight_file
 from sklearn.preprocessing import StandardScaler
 
+from paper_repro import InputError
 from paper_repro.data.datasets import load_dataset
+from paper_repro.data.model import Model
 from paper_repro.experiments.benchmarks.logistic import liblinear
 from tests.learn.test_newton import cvxpy_minimum
 
@@ -40,7 +43,7 @@ def rows_of(text):
 def test_labels_come_back_as_written_with_the_models_probabilities(cli, write, model, labels):
     file = write(frame.assign(y=np.array(labels)[sick.astype(int)]).to_csv(index=False))
     assert cli("fit", file, "--tau", 0.01, "--intercept", "--out", model).exit_code == 0
-    stored = json.loads(model.read_text())
+    stored = json.loads(model.read_text(encoding="utf-8"))
     scores = stored["intercept"] + sum(entry["value"] * encoded[:, entry["index"]] for entry in stored["coefficients"])
     result = cli("predict", model, file)
     _, predicted, probabilities = zip(*rows_of(result.stdout), strict=True)
@@ -72,7 +75,7 @@ def test_users_text_stays_text(cli, write, model, tmp_path):
 def test_a_failed_run_leaves_existing_files_alone(cli, write, model, monkeypatch):
     file = write(frame.assign(y=sick).to_csv(index=False))
     before = file.read_bytes()
-    model.write_text("precious")
+    model.write_text("precious", encoding="utf-8")
     assert cli("fit", write("1 1:x", "bad"), "--tau", 1, "--out", model).exit_code == 2
     assert cli("fit", file, "--tau", 0.01, "--max-passes", 1, "--out", model).exit_code == 1
     assert "already used" in cli("fit", file, "--tau", 0.01, "--out", file).stderr
@@ -82,7 +85,7 @@ def test_a_failed_run_leaves_existing_files_alone(cli, write, model, monkeypatch
 
     monkeypatch.setattr(os, "fsync", full_disk)
     assert "No space left" in cli("fit", file, "--tau", 0.01, "--out", model).stderr
-    assert (model.read_text(), file.read_bytes()) == ("precious", before)
+    assert (model.read_text(encoding="utf-8"), file.read_bytes()) == ("precious", before)
     assert {path.name for path in model.parent.iterdir()} == {"data", "bad", "model.json"}
 
 
@@ -98,7 +101,7 @@ def test_labels_from_another_coding_give_no_accuracy(cli, write):
 )
 def test_version_1_models_still_predict(cli, write, kind, content, picked):
     path = STORED / f"model-v1-{kind}.json"
-    stored = json.loads(path.read_text())
+    stored = json.loads(path.read_text(encoding="utf-8"))
     values = {entry["name"]: entry["value"] for entry in stored["coefficients"]}
     score = stored["intercept"] + sum(values[name] * amount for name, amount in picked.items())
     assert json.loads(cli("predict", path, write(content), "--json").stdout)["probabilities"] == pytest.approx(
@@ -110,17 +113,48 @@ def test_version_1_models_still_predict(cli, write, kind, content, picked):
     ("old", "new", "message"),
     [
         ('"version": 1', '"version": 2', "format version 2"),
-        ('"index": 0', '"index": 99', "damaged"),
+        ('"index": 0', '"index": 99', "'index' is 99, and must be from 0 to 3"),
         ('"index": 0', '"index": 1', "names do not match"),
         ('"classes"', '"klasses"', "lacks 'classes'"),
+        ('"index": 3', '"index": 0', "listed twice"),
+        ('"position": 0', '"position": 7', "'position' is 7, and must be from 0 to 2"),
+        ('"position": 0', '"position": 1', "same position"),
+        ('"no",', '"no", "maybe",', "3 classes"),
         ("{", "1 1:2", "not a model"),
     ],
 )
 def test_bad_models(cli, write, old, new, message):
-    bad = write((STORED / "model-v1-table.json").read_text().replace(old, new, 1), "bad.json")
+    bad = write((STORED / "model-v1-table.json").read_text(encoding="utf-8").replace(old, new, 1), "bad.json")
     result = cli("predict", bad, write("size,town\n1,Ulm\n"))
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+def damaged(node):
+    """Every copy of a JSON value with one part removed or replaced."""
+    yield from (None, "x", -1, 10**400, float("nan"), [], [[]], {})
+    if isinstance(node, dict | list):
+        for key in node if isinstance(node, dict) else range(len(node)):
+            without = node.copy()
+            del without[key]
+            yield without
+            for part in damaged(node[key]):
+                changed = node.copy()
+                changed[key] = part
+                yield changed
+
+
+@pytest.mark.parametrize("kind", ["table", "libsvm"])
+def test_any_damage_to_a_model_is_told_in_our_own_words(write, kind):
+    ours = r"--out: (it |a coef|the coef|two columns|unknown |'\w+' (is|must) )|format version"
+    messages = []
+    for document in damaged(json.loads((STORED / f"model-v1-{kind}.json").read_bytes())):
+        try:
+            Model.load(write(json.dumps(document)))
+        except InputError as error:
+            messages.append(str(error))
+    assert len(messages) > 100
+    assert [message for message in messages if not re.search(ours, message)] == []
 
 
 def test_too_many_copies_of_x_are_refused(cli, write):
@@ -141,7 +175,7 @@ def test_too_many_copies_of_x_are_refused(cli, write):
 
 def test_help_loads_no_numerical_library():
     code = "import sys, paper_repro.cli as c; c.app(['fit', '--help'], standalone_mode=False); print(*sys.modules)"
-    assert not {"numpy", "scipy"} & set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert not {"numpy", "scipy"} & set(subprocess.check_output([sys.executable, "-c", code], encoding="utf-8").split())
 
 
 def test_raw_spambase(cli, data_dir, optima):
