@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -33,8 +34,8 @@ class Checkpoint:
         with atomic_write(Path(self.path)) as stream:
             np.savez(stream, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
-    def load(self, settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Array]]:
-        """The saved progress and arrays, if they come from a run with these settings."""
+    def load(self, settings: dict[str, Any], like: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Array]]:
+        """The saved progress and arrays, if they come from a run with these settings and hold arrays ``like`` these."""
         try:
             with open(self.path, "rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
                 arrays = dict(archive)
@@ -42,17 +43,24 @@ class Checkpoint:
             kind, version = header["format"], header["version"]
         except OSError as error:
             raise InputError(f"cannot resume from {self.path}: {error.strerror or error}") from None
-        except (ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile):
+        except (ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
             raise InputError(f"{self.path} is damaged, or is not a checkpoint") from None
         if (kind, version) != (FORMAT, VERSION):
             raise InputError(f"{self.path} has format version {version}; this release reads version {VERSION}")
+        self.require(isinstance(header.get("settings"), dict) and isinstance(header.get("progress"), dict))
         for name, value in json.loads(json.dumps(self.settings | settings)).items():
             saved = header["settings"].get(name)
             if not _agree(saved, value):
                 values = "" if isinstance(value, list) else f" ({saved} there, {value} here)"
                 raise InputError(f"cannot resume from {self.path}: it comes from a run with different {name}{values}")
+        self.require(all(name in arrays and arrays[name].shape == np.shape(like[name]) for name in like))
+        self.require(all(array.dtype.kind in "biuf" for array in arrays.values()))
         remove_partials(Path(self.path))
         return header["progress"], arrays
+
+    def require(self, whole: bool) -> None:
+        if not whole:
+            raise InputError(f"{self.path} is damaged: a part of the saved run is missing, or has the wrong form")
 
 
 def _agree(a: Any, b: Any) -> bool:

@@ -64,6 +64,7 @@ def solve(
     check_every: int | None = None,
     checkpoint: str | Path | Checkpoint | None = None,
     resume: bool = False,
+    warn: bool = True,
 ) -> Result:
     """Run a method until its relative error is at most ``tol``.
 
@@ -78,11 +79,12 @@ def solve(
         max_passes: The most work to do, including that before a resumed checkpoint.
         seed: Seeds the random methods.
         callback: Called with the state after each pass; return True to stop.
-        progress: Show a bar on stderr once the run has lasted half a second.
+        progress: In a terminal or a notebook, show a bar once the run has lasted half a second.
         certificate: Maps x and the multiplier of h(Dx) to (objective, duality gap). The error is then the relative gap.
         check_every: Passes between stopping tests; by default a tenth of those done so far, and at most 250.
         checkpoint: A file to save the run to at each test. It must not exist, unless ``resume`` is set.
         resume: Carry on from that file, exactly as the saved run would have.
+        warn: False leaves it to you to look at the result's status. Unlike a warnings filter, it is safe in threads.
     """
     if not isinstance(method, Method):
         raise InputError(f"solve takes a method such as SPDFP2O(problem), got {type(method).__name__}")
@@ -120,7 +122,7 @@ def solve(
         except KeyboardInterrupt:
             status = "interrupted"
         result = run.result(status)
-    if status not in ("converged", "stopped"):
+    if warn and status not in ("converged", "stopped"):
         warnings.warn(explain(method.name, result, tol, method.advice()), ConvergenceWarning, stacklevel=2)
     return result
 
@@ -147,11 +149,27 @@ class _Run:
         if not resume:
             self.method.once(checkpoint.claim)
             return
-        progress, arrays = self.method.once(lambda: checkpoint.load(self._settings))
+        like, arrays = self.method.pack(self.state), {}
+
+        def load() -> dict[str, Any]:
+            progress, saved = checkpoint.load(self._settings, like)
+            arrays.update(saved)  # these stay in the one process that reads them
+            checkpoint.require(self._is_sound(progress))
+            return progress
+
+        progress = self.method.once(load)
         self.state, self.rng.bit_generator.state = self.method.unpack(arrays), progress["rng"]
         for name in self._SAVED:
             setattr(self, name, progress[name])
         self._began -= self.rows.pop()[-1]  # that test is about to be repeated
+
+    def _is_sound(self, progress: dict[str, Any]) -> bool:
+        try:
+            np.random.default_rng(0).bit_generator.state = progress["rng"]
+            numbers = all(type(progress[name]) in (int, float) for name in self._SAVED if name != "rows")
+            return numbers and np.array(progress["rows"], float).shape[1:] == (len(_HISTORY),)
+        except (KeyError, TypeError, ValueError, OverflowError):
+            return False
 
     def save(self) -> None:
         if (checkpoint := self._checkpoint) is not None:

@@ -96,11 +96,33 @@ def test_damaged_foreign_and_future_files(tmp_path):
 
 
 def test_the_command_names_the_flag_that_differs(cli, tmp_path):
-    (tmp_path / "data").write_text("1 1:1 2:1\n-1 1:-1\n1 2:-1\n-1 1:0.5 2:2\n")
+    (tmp_path / "data").write_text("1 1:1 2:1\n-1 1:-1\n1 2:-1\n-1 1:0.5 2:2\n", encoding="utf-8")
     command = ["fit", tmp_path / "data", "--tau", 0.01, "--algorithm", "smspdfp2o", "--checkpoint", tmp_path / "run"]
     assert cli(*command, "--max-passes", 3).exit_code == 1
     assert "different tau (0.01 there, 0.02 here)" in cli(*command, "--resume", "--tau", 0.02).stderr
     assert "different --algorithm" in cli(*command, "--resume", "--algorithm", "minibatch").stderr
     assert cli(*command, "--resume").exit_code == 0
-    (tmp_path / "data").write_text("1 1:1 2:1\n-1 1:-1\n1 2:-1\n-1 1:0.5 2:3\n")
+    (tmp_path / "data").write_text("1 1:1 2:1\n-1 1:-1\n1 2:-1\n-1 1:0.5 2:3\n", encoding="utf-8")
     assert "different data" in cli(*command, "--resume").stderr
+
+
+@pytest.mark.parametrize("name", ["spdfp2o", "agents"])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda header, arrays: header.pop("settings"),
+        lambda header, arrays: header["progress"].pop("rng"),
+        lambda header, arrays: header["progress"].update(rows=[]),
+        lambda header, arrays: header["progress"].update(passes="many"),
+        lambda header, arrays: arrays.pop("y"),
+        lambda header, arrays: arrays.update(v=arrays["v"][:1]),
+    ],
+)
+def test_a_checkpoint_with_a_part_missing_is_called_damaged(name, damage, tmp_path):
+    with np.load(Path(__file__).parent / "stored" / f"checkpoint-v1-{name}.npz") as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays.pop("header").tobytes())
+    damage(header, arrays)
+    np.savez(tmp_path / "run.npz", header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+    with pytest.raises(InputError, match="is damaged"):
+        solve(METHODS[name](), checkpoint=tmp_path / "run.npz", resume=True)

@@ -130,7 +130,7 @@ def read_training(
         return TrainingData(*_dropping(path, A, y, complete & (y != 0)), classes, layout, 0)
 
     data = group.together(agree)
-    sizes = np.sum(group.gather([np.bincount(data.y > 0, minlength=2)]), axis=0)
+    sizes = group.sum([np.bincount(data.y > 0, minlength=2)])
 
     def enough() -> TrainingData:
         if not (sizes.all() and len(data.y)):

@@ -45,8 +45,8 @@ class Scales:
 
     @classmethod
     def of(cls, data: TrainingData, group: Group) -> "Scales":
-        def total(own: Any) -> Any:
-            return np.sum(group.gather([own]), axis=0)
+        def total(own: Any) -> Array:
+            return group.sum([own])
 
         m = data.n_rows
         mean = total(data.A.T @ np.ones(len(data.y))) / m

@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..learn.centring import shifted
 from ..learn.logistic import LogisticProblem, deal
 from ..learn.solvers import ALGORITHMS, DEFAULT_BATCHES, NETWORKED, WHOLE, build_agents, build_method, certificate_for
+from ..network.launch import MISMATCH
 from ..network.method import wiring
 from ..network.mpi import MPITransport
 from ..network.simulator import Simulator
@@ -133,9 +134,11 @@ def prepare(path: Path, options: FitOptions, mpi: MPITransport | None = None) ->
     graph = group.together(lambda: options.check(mpi.size if mpi else None))
     keep = None
     if mpi and "{rank}" in str(path):
-        path = Path(str(path).replace("{rank}", str(mpi.rank)))
+        path = group.together(lambda: _own_shard(path, mpi))
     elif mpi:
         keep = lambda rows: deal(rows, mpi.size, options.seed) == mpi.rank  # noqa: E731
+    elif "{rank}" in str(path) and not path.exists():
+        raise InputError(f"{path} names a file for each rank, which needs --engine mpi")
     group.together(lambda: is_workbook(path))  # a missing shard is reported before the other ranks start to read
     data = read_training(path, options.read, keep, group)
     scales = Scales.of(data, group)
@@ -161,6 +164,15 @@ def prepare(path: Path, options: FitOptions, mpi: MPITransport | None = None) ->
         method = _local_method(problem, data, options, graph)
     checkpoint = Checkpoint(options.checkpoint, _settings(group, data, tau, options)) if options.checkpoint else None
     return Job(options, data, tau, scales, method, certificate_for(method, problem), checkpoint)
+
+
+def _own_shard(pattern: Path, mpi: MPITransport) -> Path:
+    if mpi.size == 1:
+        raise InputError(f"{pattern} names a file for each rank, but MPI sees this process alone. {MISMATCH}")
+    own, beyond = (Path(str(pattern).replace("{rank}", str(rank))) for rank in (mpi.rank, mpi.size))
+    if beyond.exists():
+        warnings.warn(f"{beyond} exists but is not read, because there are only {mpi.size} ranks", stacklevel=2)
+    return own
 
 
 def _problem(data: TrainingData, tau: Any, options: FitOptions, rows: Any = None) -> LogisticProblem:

@@ -52,8 +52,8 @@ def build_agents(
 ) -> Network:
     """The same, for agents that each hold their own share of the rows. ``shares`` are those in this process."""
     losses = [share.loss() for share in shares]
-    curvatures = transport.gather([loss.curvatures() for loss in losses])
-    scale = transport.together(lambda: even_scale(np.sum(np.array(curvatures), axis=0)))
+    curvatures = transport.sum([np.asarray(loss.curvatures()) for loss in losses])
+    scale = transport.together(lambda: even_scale(curvatures))
     g = RescaledProximable(shares[0].g(transport.size), scale)
     own = dict(zip(transport.local, shares, strict=True))
     return Network(

@@ -216,17 +216,24 @@ class Network(Method[NetworkState]):
             **self.steps._asdict(),
         }
 
+    def _heights(self, name: str) -> list[int]:
+        """How many rows of v, y or x each agent holds."""
+        return [max(1, len(others)) if name == "v" else 1 for others in self.neighbours]
+
     def pack(self, state: NetworkState) -> dict[str, Any]:
-        blocks = self.transport.gather([(block.v, block.y, block.x) for block in state.blocks])
-        return {name: np.vstack(rows) for name, rows in zip("vyx", zip(*blocks, strict=True), strict=True)}
+        """The whole state, in the one process that writes it."""
+        return {
+            name: self.transport.collect([getattr(block, name) for block in state.blocks], self._heights(name))
+            for name in "vyx"
+        }
 
     def unpack(self, arrays: dict[str, Array]) -> NetworkState:
-        v = (
-            arrays["v"]
-            if self.algorithm == "minibatch"
-            else np.split(arrays["v"], np.cumsum(list(map(len, self.neighbours))))
-        )
-        return self._wake(lambda agent: (v[agent.n].copy(), arrays["y"][agent.n].copy(), arrays["x"][agent.n].copy()))
+        rows = (self.transport.deal(arrays.get(name), self._heights(name), self.size) for name in "vyx")
+        own = {
+            agent.n: (v if agent.neighbours else v[0], y[0], x[0])
+            for agent, v, y, x in zip(self.agents, *rows, strict=True)
+        }
+        return self._wake(lambda agent: own[agent.n])
 
     def once(self, action: Callable[[], T]) -> T:
         return self.transport.once(action)

@@ -16,12 +16,15 @@ from .._checks import Array, number
 from ..errors import InputError
 from ..functions import Proximable, Smooth, Zero
 from ..functions.base import require
+from .launch import load_mpi, refuse_larger_job
 from .method import Network
-from .transport import Message, Pause, Program, Transport
+from .transport import Message, Pause, Program, Transport, split_rows
 
 T = TypeVar("T")
 _EAGER_SECONDS, _LONGEST_NAP = 5e-5, 2e-3
 _EMPTY_POLLS = 8
+_PIECE = 2**20
+"""Numbers in one message of a bulk transfer. MPI libraries limit a message to 2 GiB."""
 _yield_core = getattr(os, "sched_yield", lambda: None)
 
 
@@ -32,11 +35,10 @@ class MPITransport(Transport):
     """
 
     def __init__(self, comm: Any = None, timeout: float = 3600.0) -> None:
-        try:
-            from mpi4py import MPI
-        except (ImportError, RuntimeError):
-            raise InputError('running over MPI needs the "mpi" extra: in a checkout, pip install ".[mpi]"') from None
+        MPI = load_mpi()
         self._world = MPI.COMM_WORLD if comm is None else comm
+        if self._world == MPI.COMM_WORLD and self._world.size == 1:
+            refuse_larger_job()
         self.comm = self._world
         self.rank, self.size, self.timeout = self.comm.rank, self.comm.size, number(timeout, "timeout")
         self.local = [self.rank]
@@ -80,6 +82,56 @@ class MPITransport(Transport):
 
     def once(self, action: Callable[[], T]) -> T:
         return self.comm.bcast(self.together(lambda: action() if self.rank == 0 else None))
+
+    @contextmanager
+    def _private(self) -> Iterator[Any]:
+        """A communicator whose messages no posted receive, a link's or the user's, can take."""
+        self._wait(self.comm.Ibarrier().Test)
+        comm = self.comm.Dup()
+        yield comm
+        self._wait(comm.Ibarrier().Test)
+        comm.Free()
+
+    def _transfer(self, start: Callable[[Array, int], Any], array: Array, other: int) -> None:
+        flat = array.reshape(-1)
+        for at in range(0, flat.size, _PIECE):
+            self._wait(start(flat[at : at + _PIECE], other).Test)
+
+    def sum(self, terms: Sequence[Array]) -> Array:
+        total = np.array(terms[0], dtype=float, order="C")
+        with self._private() as comm:
+            # Along the ranks in order, because an all-reduce may round differently on another machine.
+            if self.rank > 0:
+                self._transfer(comm.Irecv, total, self.rank - 1)
+                total += terms[0]
+            if self.rank < self.size - 1:
+                self._transfer(comm.Issend, total, self.rank + 1)
+            self._transfer(comm.Ibcast, total, self.size - 1)
+        return total
+
+    def collect(self, blocks: Sequence[Array], heights: Sequence[int]) -> Array | None:
+        own = np.ascontiguousarray(np.atleast_2d(blocks[0]), dtype=float)
+        with self._private() as comm:
+            if self.rank > 0:
+                self._transfer(comm.Issend, own, 0)
+                return None
+            whole = np.empty((sum(heights), own.shape[1]))
+            first, *others = split_rows(whole, heights)
+            first[:] = own
+            for rank, block in enumerate(others, 1):
+                self._transfer(comm.Irecv, block, rank)
+        return whole
+
+    def deal(self, whole: Array | None, heights: Sequence[int], width: int) -> list[Array]:
+        own = np.empty((heights[self.rank], width))
+        with self._private() as comm:
+            if whole is None:
+                self._transfer(comm.Irecv, own, 0)
+            else:
+                own[:], *others = split_rows(np.ascontiguousarray(whole, dtype=float), heights)
+                for rank, block in enumerate(others, 1):
+                    self._transfer(comm.Issend, block, rank)
+        return [own]
 
     @contextmanager
     def guard(self) -> Iterator[None]:

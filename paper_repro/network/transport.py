@@ -10,6 +10,8 @@ from contextlib import AbstractContextManager, nullcontext
 from enum import Enum, auto
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from .._checks import Array
 
 T = TypeVar("T")
@@ -32,12 +34,29 @@ class Message(NamedTuple):
     w: Array
 
 
+def split_rows(whole: Array, heights: Sequence[int]) -> list[Array]:
+    return np.split(whole, np.cumsum(heights)[:-1])
+
+
 class Group:
     """The processes that work together, for set-up and files; here, just this one. These methods wait."""
 
     def gather(self, values: Sequence[T]) -> list[T]:
         """All agents' values, from the local agents'."""
         return list(values)
+
+    def sum(self, terms: Sequence[Array]) -> Array:
+        """The sum of all agents' terms, from the local agents', added in the agents' order."""
+        return np.sum(terms, axis=0)
+
+    def collect(self, blocks: Sequence[Array], heights: Sequence[int]) -> Array | None:
+        """All agents' blocks of rows as one array, in the process of ``once``; None in the others."""
+        return np.vstack(blocks)
+
+    def deal(self, whole: Array | None, heights: Sequence[int], width: int) -> list[Array]:
+        """The reverse of ``collect``: the local agents' blocks."""
+        assert whole is not None
+        return [block.copy() for block in split_rows(whole, heights)]
 
     def together(self, action: Callable[[], T]) -> T:
         """Do something in every process. If any has bad input, all raise the first such error."""

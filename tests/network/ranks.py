@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import signal
 import sys
 import time
@@ -98,6 +99,29 @@ def disagreements():
         except InputError as error:
             found.append(str(error))
     return [*found, *world.allgather(solve(network, callback=None if world.rank else lambda state: True).status)]
+
+
+def checkpoint_traffic():
+    """Four saves and a load, of 4 vectors a rank: two edge ends, y and x."""
+    pickles, pieces, received = [0], [0], [0]
+    MPI.pickle.__init__(lambda value: (pickles.append(len(data := pickle.dumps(value))), data)[1], pickle.loads)
+    mpi._PIECE, transfer = 1000, mpi.MPITransport._transfer
+
+    def counted(transport, start, array, other):
+        received.append(array.size * (start.__name__ == "Irecv"))
+        transfer(transport, lambda piece, rank: (pieces.append(piece.size), start(piece, rank))[1], array, other)
+
+    mpi.MPITransport._transfer = counted
+    network = over_mpi(*terms(world.rank, 2500), graph)
+    options = {"tol": 0, "check_every": 5, "warn": False}
+    solve(network, max_passes=0, checkpoint=sys.argv[1], **options)
+    resumed = solve(network, max_passes=5, checkpoint=sys.argv[1], resume=True, **options)
+    return {
+        "difference": np.abs(resumed.x - solve(network, max_passes=5, **options).x).max(),
+        "longest piece": max(world.allgather(max(pieces))),
+        "longest pickle": max(world.allgather(max(pickles))),
+        "received": world.allgather(sum(received)),
+    }
 
 
 def killed_while_writing():

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,9 @@ import psutil
 import pytest
 from sklearn.datasets import dump_svmlight_file
 
+from paper_repro import InputError
 from paper_repro.data.datasets import load_dataset
+from paper_repro.network.launch import refuse_larger_job
 
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
 pytestmark = pytest.mark.skipif(MPIEXEC is None, reason="needs the mpi extra")
@@ -28,7 +30,7 @@ def launched(ranks, *arguments):
     loopback = {"HYDRA_IFACE": "lo", "FI_TCP_IFACE": "lo", "FI_SOCKETS_IFACE": "lo"} if sys.platform == "linux" else {}
     command = [MPIEXEC, "-n", str(ranks), sys.executable, *map(str, arguments)]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with psutil.Popen(command, env=os.environ | loopback, text=True, **pipes) as process:
+    with psutil.Popen(command, env=os.environ | loopback, encoding="utf-8", **pipes) as process:
         try:
             yield process
         finally:
@@ -82,7 +84,7 @@ def test_a_share_of_one_file_gives_the_local_run(cli, slow_file):
 def test_shards_with_one_class_and_fewer_features_agree_with_the_whole(cli, tmp_path):
     shards = ["2 1:1 2:1\n2 1:2\n2 2:-1\n", "1 1:-1 3:2\n1 2:1\n1 1:1 3:1\n", "2.0 0:1\n1 0:-1 3:-1\n"]
     for rank, text in enumerate([*shards, "".join(shards)]):
-        (tmp_path / f"part{rank}").write_text(text)
+        (tmp_path / f"part{rank}").write_text(text, encoding="utf-8")
     real = output(3, *FIT, tmp_path / "part{rank}", *FLAGS, "--algorithm", "minibatch")
     whole = json.loads(cli("fit", tmp_path / "part3", "--tau-ratio", 0.01, "--json").stdout)
     assert (real["n_samples"], real["n_features"]) == (8, 4)
@@ -109,10 +111,10 @@ def test_table_shards_agree_on_categories_means_and_scales(cli, write):
 )
 def test_an_error_ends_all_ranks_with_one_message(tmp_path, monkeypatch, shard, flags, message):
     monkeypatch.chdir(tmp_path)
-    Path("edges").write_text("0 1\n1 2\n")
-    Path("part0").write_text("1 1:1\n-1 1:-1\n")
+    Path("edges").write_text("0 1\n1 2\n", encoding="utf-8")
+    Path("part0").write_text("1 1:1\n-1 1:-1\n", encoding="utf-8")
     if shard:
-        Path("part1").write_text(shard)
+        Path("part1").write_text(shard, encoding="utf-8")
     done = mpiexec(2, *FIT, "part{rank}", *FLAGS, *flags)
     assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
     assert message in done.stderr
@@ -185,3 +187,58 @@ def test_without_the_extra_it_says_what_to_install(cli, slow_file, monkeypatch):
     result = cli("fit", slow_file, *FLAGS)
     assert result.exit_code == 2
     assert '".[mpi]"' in result.stderr
+
+
+def test_a_missing_library_is_told_in_mpi4pys_words(slow_file, tmp_path, monkeypatch):
+    monkeypatch.setenv("MPI4PY_LIBMPI", str(tmp_path / "libmpi-gone.so"))
+    done = mpiexec(1, *FIT, slow_file, *FLAGS)
+    assert done.returncode == 2
+    assert "libmpi-gone.so" in done.stderr
+    assert "site's MPI module" in done.stderr
+    assert "[mpi]" not in done.stderr
+
+
+@pytest.mark.quick
+def test_a_lone_rank_does_not_fit_one_shard_of_several(write):
+    pattern = write("1 1:1\n-1 1:-1\n", "part0").with_name("part{rank}")
+    done = mpiexec(1, *FIT, pattern, *FLAGS, "--algorithm", "minibatch")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "belongs to another MPI" in done.stderr
+
+
+def test_a_lone_rank_of_another_launchers_job_is_refused(slow_file, monkeypatch):
+    monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", "4")
+    done = mpiexec(1, *FIT, slow_file, *FLAGS, "--algorithm", "minibatch")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "OMPI_COMM_WORLD_SIZE=4" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("environment", "refused"),
+    [
+        ({}, False),
+        ({"PMI_SIZE": "2"}, True),
+        ({"PMIX_RANK": "3"}, True),
+        ({"SLURM_NTASKS": "8"}, True),
+        ({"SLURM_NTASKS": "8", "SLURM_STEP_NUM_TASKS": "1"}, False),
+        ({"SLURM_NTASKS": "8", "PMI_SIZE": "1", "PMI_RANK": "0"}, False),
+    ],
+)
+def test_signs_of_a_larger_job(monkeypatch, environment, refused):
+    monkeypatch.setattr(os, "environ", environment)
+    with pytest.raises(InputError, match="larger job") if refused else nullcontext():
+        refuse_larger_job()
+
+
+def test_a_shard_that_no_rank_reads_is_named(write):
+    parts = [write("1 1:1\n-1 1:-1\n1 1:-0.5\n", f"part{rank}") for rank in range(3)]
+    assert "part2 exists but is not read" in mpiexec(2, *FIT, parts[0].with_name("part{rank}"), *FLAGS).stderr
+
+
+@pytest.mark.quick
+def test_a_checkpoint_travels_in_pieces_and_only_to_where_it_is_needed(tmp_path):
+    found = output(4, *SCRIPT, "checkpoint_traffic", tmp_path / "run")
+    assert found["difference"] == 0
+    assert found["longest piece"] == 1000
+    assert found["longest pickle"] < 8 * 2500  # less than one vector
+    assert found["received"] == [3 * 4 * 2500 * 4] + [4 * 2500] * 3

@@ -1,0 +1,49 @@
+"""Loading MPI, and telling a sound launch from one whose processes cannot see each other."""
+
+import os
+from typing import Any
+
+from ..errors import InputError
+
+_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "PALS_LOCAL_SIZE")
+_LAUNCHER_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID")
+_SCHEDULER_SIZES = ("SLURM_STEP_NUM_TASKS", "SLURM_NTASKS")
+
+MISMATCH = (
+    "Most likely mpiexec or srun was left out, or belongs to another MPI than the library that mpi4py loaded; "
+    "`python -m mpi4py --mpi-lib-version` names that library"
+)
+
+
+def load_mpi() -> Any:
+    """The module ``mpi4py.MPI``."""
+    try:
+        import mpi4py  # noqa: F401
+    except ImportError:
+        raise InputError(
+            'running over MPI needs mpi4py: on your own machine, pip install ".[mpi]" in a checkout; '
+            "on a cluster, pip install mpi4py alone"
+        ) from None
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        reason = "; ".join(str(error).splitlines())
+        raise InputError(
+            "mpi4py could not load an MPI library. On a cluster, load the site's MPI module, or name its libmpi in "
+            f"MPI4PY_LIBMPI; on your own machine, pip install mpich. mpi4py said: {reason}"
+        ) from None
+    return MPI
+
+
+def refuse_larger_job() -> None:
+    """For a process that is alone in its world: refuse to go on if it was started as one of several."""
+
+    def found(names: tuple[str, ...]) -> dict[str, int]:
+        return {name: int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()}
+
+    # A launcher may start fewer processes than the scheduler granted, so its word comes first.
+    sizes = found(_LAUNCHER_SIZES) or dict(list(found(_SCHEDULER_SIZES).items())[:1])
+    signs = [f"{name}={size}" for name, size in sizes.items() if size > 1]
+    signs += [f"{name}={rank}" for name, rank in found(_LAUNCHER_RANKS).items() if rank > 0]
+    if signs:
+        raise InputError(f"MPI sees this process alone, but {signs[0]} shows a larger job. {MISMATCH}")
