@@ -1,6 +1,7 @@
-"""The progress bar of a long run, on stderr."""
+"""The progress bar of a long run, on stderr if somebody is there to see it."""
 
 import math
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,10 +9,14 @@ from contextlib import contextmanager
 _QUIET_SECONDS = 0.5
 
 
+def _in_notebook() -> bool:
+    return type(sys.stderr).__module__.startswith("ipykernel")
+
+
 @contextmanager
 def progress_bar(name: str, tol: float, max_passes: int, *, show: bool) -> Iterator[Callable[[float, float], None]]:
     """Yields ``update(passes, error)``. The bar fills with the digits won, or the passes spent if more."""
-    if not show:
+    if not (show and sys.stderr is not None and (sys.stderr.isatty() or _in_notebook())):
         yield lambda passes, error: None
         return
     from rich.console import Console

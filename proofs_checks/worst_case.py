@@ -34,6 +34,8 @@ class _AnyOperator(Operator):
 
 def worst_ratio(kind: Any, gamma: float, lam_fraction: float) -> float:
     """sup ‖Tu − Tu′‖²_λ / ‖u − u′‖²_λ, for β = 1, ‖D‖ ≤ 1 and λ as a fraction of its limit."""
+    # PEPit's docstrings hold stray backslashes, which Python reports unless the installer byte-compiled them.
+    warnings.filterwarnings("ignore", ".*invalid escape sequence", module=".*PEPit")
     from PEPit import PEP
     from PEPit.functions import ConvexFunction, SmoothConvexFunction
     from PEPit.operators import LinearOperator
@@ -58,10 +60,8 @@ def worst_ratio(kind: Any, gamma: float, lam_fraction: float) -> float:
 
     pep.set_initial_condition(distance(a, b) <= 1)
     pep.set_performance_metric(distance(method.step(a), method.step(b)))
-    with warnings.catch_warnings():
-        # The optimum is degenerate, so the solver stops short of its own 1e-8; the checks ask for 1e-4.
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        return float(pep.solve(verbose=0, solver="CLARABEL"))
+    # The optimum is degenerate, so the solver would stop short of its default 1e-8; the checks ask for 1e-4.
+    return float(pep.solve(verbose=0, solver="CLARABEL", tol_gap_abs=1e-6, tol_gap_rel=1e-6, tol_feas=1e-6))
 
 
 @check(Strength.WORST_CASE, _ASSUMES, needs="PEPit")

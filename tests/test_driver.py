@@ -117,12 +117,14 @@ def test_the_seed_decides_the_run():
     assert first.tolist() == again.tolist() != other.tolist()
 
 
-def test_progress_goes_to_stderr(capsys, monkeypatch):
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_goes_to_stderr_if_that_is_a_terminal(capsys, monkeypatch, terminal):
     monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     result = solve(SPDFP2O(fused()), progress=True)
     out, err = capsys.readouterr()
     assert not out
-    assert f"{result.n_passes} passes" in err
+    assert f"{result.n_passes} passes" in err if terminal else not err
 
 
 @pytest.mark.parametrize("options", [{"tol": -1}, {"max_passes": 1.5}, {"seed": None}, {"check_every": 0}])
@@ -133,7 +135,7 @@ def test_bad_options(options):
 
 def test_the_core_loads_nothing_heavier_than_scipy():
     code = "import sys; from paper_repro import *; print(*sys.modules)"
-    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], encoding="utf-8").split())
     assert "scipy" in loaded
     assert not loaded & {"sklearn", "pandas", "numba", "matplotlib", "sympy", "networkx", "rich", "proofs_checks"}
 

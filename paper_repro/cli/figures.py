@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from ..errors import InputError
-from .output import FAILED, say
+from .output import FAILED
+from .progress import Display
 
 Out = Annotated[Path, Option(help="The folder of the figures.", metavar="DIR")]
 DataDir = Annotated[
@@ -28,6 +29,22 @@ def figures(
     download: Download = False,
 ) -> None:
     """Run the experiments, and write each figure as PNG and PDF with its data as CSV."""
+    with Display() as display:
+        agree = make_figures(display, names, out, full, check, data_dir, download)
+    if not agree:
+        raise Exit(FAILED)
+
+
+def make_figures(
+    display: Display,
+    names: list[str] | None = None,
+    out: Path = Path("figures"),
+    full: bool = False,
+    check: bool = False,
+    data_dir: Path | None = None,
+    download: bool = False,
+) -> bool:
+    """False if ``check`` found a difference."""
     from proofs_checks import errata_figure
 
     from .._checks import choice
@@ -42,19 +59,15 @@ def figures(
         experiment.read_manifest(out)
     elif missing := [name for name in plan if not (out / f"{name}.csv").is_file()]:
         raise InputError(f"there is no {out / missing[0]}.csv to compare with; name its folder with --out")
-    say(f"Running {len(plan)} experiment(s)")
-    differ = False
-    for done, results in enumerate(experiment.run_all(plan, data_dir, download), 1):
-        say(f"[{done}/{len(plan)}] {results.experiment.question}")
+    agree, matches = True, f"matches within {experiment.RTOL:g} relative + {experiment.ATOL:g}"
+    for results in display.track(experiment.run_all(plan, data_dir, download), "Running the experiments", len(plan)):
         if check:
             difference = results.difference(out)
-            differ |= difference is not None
-            print(
-                f"{results.name}: {difference or f'matches within {experiment.RTOL:g} relative + {experiment.ATOL:g}'}",
-                flush=True,
-            )
+            agree &= difference is None
+            line = f"{results.name}: {difference or matches}"
         else:
             results.save(out)
-            print(out / f"{results.name}.png", flush=True)
-    if differ:
-        raise Exit(FAILED)
+            line = str(out / f"{results.name}.png")
+        with display.paused():
+            print(line)
+    return agree

@@ -5,20 +5,21 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any
 
 import typer
 
 from ..errors import InputError
 
-T = TypeVar("T")
 FAILED, BAD_INPUT = 1, 2
+_SPELLING = "\N{ZERO WIDTH NON-JOINER}\N{ZERO WIDTH JOINER}\N{NO-BREAK SPACE}"
+"""Invisible, but part of ordinary words."""
 
 
 def printable(text: object) -> str:
     """Users' text with its control characters escaped, so that it cannot steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+    return "".join(c if c.isprintable() or c in _SPELLING else repr(c)[1:-1] for c in str(text))
 
 
 def say(text: object, prefix: str = "") -> None:
@@ -32,12 +33,14 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
 
 
-def tracked(items: Sequence[T], description: str) -> Iterable[T]:
-    """The items, with a progress bar on a terminal."""
-    from rich.console import Console
-    from rich.progress import track
-
-    return track(items, description, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+def print_data(text: str) -> None:
+    """Text for a file or a program: always UTF-8. A terminal gets what it can show."""
+    if sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
+        sys.stdout.write(text)
+    else:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+        sys.stdout.flush()
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
@@ -47,6 +50,8 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     def run(*args: Any, **kwargs: Any) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we do not read
+            warnings.filterwarnings("ignore", "Glyph")  # a file's name in a plot's title
             warnings.showwarning = lambda message, *_, **__: say(message, "warning: ")
             try:
                 function(*args, **kwargs)

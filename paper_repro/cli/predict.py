@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from .._files import atomic_write
 from . import reading
-from .output import print_json, printable
+from .output import print_data, print_json, printable
 
 if TYPE_CHECKING:
     from ..data.model import Prediction
@@ -57,7 +57,7 @@ def predict(
         )
         return
     if not out:
-        sys.stdout.write(_as_csv(found, stored.classes))
+        print_data(_as_csv(found, stored.classes))
     if found.accuracy is not None:  # kept out of the CSV
         print(
             f"accuracy {found.accuracy:.2%} on {found.n_labelled:,} labelled rows",

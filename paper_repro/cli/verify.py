@@ -1,11 +1,13 @@
 """``paper-repro verify``."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from .output import FAILED, print_json, say, tracked
+from .output import FAILED, print_json, say
+from .progress import Display
 
 if TYPE_CHECKING:
     from proofs_checks import Check, Claim, Outcome
@@ -18,20 +20,27 @@ def verify(
     json: Annotated[bool, Option("--json", help="Print a JSON list.")] = False,
 ) -> None:
     """Check the paper's claims on the code that runs, and print each verdict with its evidence."""
-    if not run_checks(claims or [], json):
+    with Display(announce=False) as display:
+        passed = run_checks(claims or [], display, json)
+    if not passed:
         raise Exit(FAILED)
 
 
-def run_checks(ids: list[str], json: bool = False) -> bool:
+def run_checks(ids: list[str], display: Display, json: bool = False) -> bool:
     """Print the ledger. False if a check failed; one that could not run is reported, and is no failure."""
     import proofs_checks
 
     claims = proofs_checks.find(ids)
-    outcomes = proofs_checks.verify(claims, lambda checks: tracked(checks, "Checking the claims"))
+    outcomes = proofs_checks.verify(claims, lambda checks: display.track(checks, "Checking the claims", len(checks)))
+    with display.paused():
+        return _report(claims, outcomes, in_full=bool(ids), json=json)
+
+
+def _report(claims: Sequence["Claim"], outcomes: dict["Check", "Outcome"], *, in_full: bool, json: bool) -> bool:
     entries = [_entry(claim, outcomes) for claim in claims]
     if json:
         print_json(entries)
-    elif ids:
+    elif in_full:
         print("\n\n".join(map(_in_full, entries)))
     else:
         print(_table(entries))

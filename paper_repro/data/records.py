@@ -3,7 +3,6 @@
 import csv
 import itertools
 import re
-import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -100,9 +99,7 @@ def _sheet_records(path: Path, options: ReadOptions) -> Iterator[Record]:
         with open(path, "rb") as file:
             unpacked = sum(entry.file_size for entry in zipfile.ZipFile(file).infolist())
             limits.within(unpacked, min(limits.WORKBOOK, limits.unpacked(path)), f"{path}: the unpacked size")
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about styles and other things that we do not read
-                book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             for line, row in enumerate(_sheet(path, book, options.sheet).iter_rows(values_only=True), 1):
                 yield line, list(map(text, row))
     except (InputError, MemoryError):

@@ -1,6 +1,5 @@
 """The convergence plot of ``paper-repro fit --plot``."""
 
-import warnings
 from pathlib import Path
 
 import matplotlib
@@ -14,8 +13,7 @@ from . import style
 def save_history(result: Result, title: str, path: Path) -> None:
     passes, error = result.history["passes"], result.history["error"]
     shown = np.isfinite(error)
-    with matplotlib.rc_context(style.RC), atomic_write(path) as stream, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
+    with matplotlib.rc_context(style.RC), atomic_write(path) as stream:
         figure, ((axes,),) = style.panels(1, 1, 3)
         axes.plot(passes[shown], np.maximum(error[shown], 1e-16), color=style.BLUE, marker="o", ms=3)
         axes.set(xlabel=style.PASSES, ylabel="relative duality gap", yscale="log")

@@ -1,6 +1,5 @@
 """The rules that all comparisons follow: one certified optimum, the same seeds, the same tuning budget."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,7 +13,6 @@ from .._checks import Array
 from ..algorithms.base import Method
 from ..data.datasets import PUBLIC, Dataset
 from ..driver import Result, solve
-from ..errors import ConvergenceWarning
 from ..learn.logistic import LogisticProblem, tau_max
 from ..learn.solvers import build_method
 
@@ -47,11 +45,8 @@ def certified(problem: LogisticProblem, tol: float = CERTIFIED, x0: Array | None
     return result
 
 
-def _quietly(method: Method[Any], **options: Any) -> Result:
-    """Here a method that misses the tolerance or diverges is a finding, which the tables record."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        return solve(method, **options)
+# Here a method that misses the tolerance or diverges is a finding, which the tables record.
+_quietly = partial(solve, warn=False)
 
 
 @dataclass(frozen=True)

@@ -156,9 +156,7 @@ class L1LogisticRegression(ClassifierMixin, BaseEstimator):
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31)
         layout = {"n_batches": self.n_batches, "graph": self.graph, "seed": seed}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", errors.ConvergenceWarning)
-            result = fit(problem, self.solver, x0=x0, tol=self.tol, max_passes=self.max_passes, **layout)
+        result = fit(problem, self.solver, x0=x0, tol=self.tol, max_passes=self.max_passes, warn=False, **layout)
         if result.status == "interrupted":  # a search over many fits must stop too
             raise KeyboardInterrupt
         if not result.converged:

@@ -60,6 +60,10 @@ def test_a_damaged_local_copy_is_refused_or_replaced(server, tmp_path):
 
 @pytest.mark.parametrize("name", datasets.PUBLIC)
 def test_public_sets_have_the_recorded_tau_max(data_dir, name):
-    rows = [line.split(",") for line in (data_dir / "optima.csv").read_text().splitlines() if line.startswith(name)]
+    rows = [
+        line.split(",")
+        for line in (data_dir / "optima.csv").read_text(encoding="utf-8").splitlines()
+        if line.startswith(name)
+    ]
     data = load_dataset(name, data_dir)
     assert tau_max(data.A, data.y) == pytest.approx(float(rows[0][2]) / float(rows[0][1]))

@@ -1,9 +1,13 @@
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
 import sklearn.exceptions
+from sklearn.base import clone
 from sklearn.datasets import load_iris
 from sklearn.model_selection import GridSearchCV
 from sklearn.multiclass import OneVsRestClassifier
@@ -114,3 +118,14 @@ def test_bounds_that_never_bind_change_nothing(bound):
     np.testing.assert_allclose(
         L1LogisticRegression(bounds=(-bound, bound)).fit(A, y).coef_, L1LogisticRegression().fit(A, y).coef_, atol=1e-5
     )
+
+
+@pytest.mark.quick
+def test_fits_in_threads_each_warn_once_and_silence_nothing():
+    X, y = np.random.default_rng(0).normal(size=(200, 10)), np.arange(200) % 2
+    model = L1LogisticRegression(1e-3, solver="spdfp2o", tol=0, max_passes=50)
+    with warnings.catch_warnings(record=True) as caught, ThreadPoolExecutor(8) as pool:
+        warnings.simplefilter("always")
+        list(pool.map(lambda _: clone(model).fit(X, y), range(16)))
+        assert not [rule for rule in warnings.filters if rule[0] == "ignore" and "Convergence" in rule[2].__name__]
+    assert sum("did not converge" in str(warning.message) for warning in caught) == 16

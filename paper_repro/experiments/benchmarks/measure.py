@@ -59,7 +59,7 @@ def interleaved(actions: Mapping[str, Callable[[], Any]], repeats: int = 7) -> d
 
 def peak_bytes() -> int:
     """This process's peak resident memory (Linux)."""
-    status = Path("/proc/self/status").read_text()
+    status = Path("/proc/self/status").read_text(encoding="utf-8")
     return 1024 * int(status.partition("VmHWM:")[2].split()[0])
 
 

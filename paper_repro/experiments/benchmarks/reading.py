@@ -27,9 +27,9 @@ def run(sources: Sources) -> Iterator[Measurement]:
         small, large = Path(folder, "small"), Path(folder, "large")
         dump_svmlight_file(data.A, data.y, str(small), zero_based=False)
         header, _, body = table.to_csv(index=False).partition("\n")
-        for kind, start, rows in (("LIBSVM", "", small.read_text()), ("CSV", header + "\n", body)):
-            small.write_text(start + rows)
-            large.write_text(start + 10 * rows)
+        for kind, start, rows in (("LIBSVM", "", small.read_text(encoding="utf-8")), ("CSV", header + "\n", body)):
+            small.write_text(start + rows, encoding="utf-8")
+            large.write_text(start + 10 * rows, encoding="utf-8")
             runs = [[in_new_process(cost_of_reading, str(path)) for path in (small, large)] for _ in range(3)]
             once, tenfold = np.median(runs, axis=0)
             for i, (what, unit) in enumerate((("time", "s"), ("memory", "MB"))):

@@ -58,7 +58,11 @@ def save(folder: Path, name: str, measurements: list[Measurement]) -> None:
 
 def _processor() -> str:
     info = Path("/proc/cpuinfo")
-    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    names = (
+        [line for line in info.read_text(encoding="utf-8").splitlines() if "model name" in line]
+        if info.exists()
+        else []
+    )
     return names[0].partition(": ")[2] if names else platform.processor()
 
 
