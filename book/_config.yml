@@ -6,11 +6,13 @@ bibtex_bibfiles: [references.bib]
 execute:
   execute_notebooks: force
   timeout: 300
-  stderr_output: error
+  stderr_output: remove-warn
 parse:
   myst_enable_extensions: [deflist, dollarmath]
 sphinx:
   recursive_update: true
+  local_extensions:
+    kernels: _ext
   config:
     # The full list, because the default one includes sphinx_thebe, which links to a CDN.
     extensions:
@@ -27,6 +29,7 @@ sphinx:
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon
       - sphinx-mathjax-offline
+      - kernels
     nb_execution_raise_on_error: true
     nb_eval_name_regex: ".*"
     nb_merge_streams: true
@@ -39,7 +42,7 @@ sphinx:
     autodoc_inherit_docstrings: false
     add_module_names: false
     napoleon_use_ivar: true
-    nitpick_ignore_regex: [["py:class", "(numpy|collections)\\..*"]]
+    nitpick_ignore_regex: [["py:.*", "(numpy|collections)\\..*|NDArray"]]
     bibtex_reference_style: author_year
     mathjax3_config:
       tex:

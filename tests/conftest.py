@@ -13,6 +13,29 @@ settings.register_profile("thorough", settings.get_profile("seeded"), max_exampl
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 threadpool_limits(1)
 
+QUICK = [
+    "test_checkpoint",
+    "test_contract",
+    "test_driver",
+    "test_fit",
+    "test_kernels",
+    "test_layers",
+    "test_ledger",
+    "test_libsvm",
+    "test_models",
+    "test_operators",
+    "test_portability",
+    "test_smooth",
+    "test_tables",
+]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.stem in QUICK:
+            item.add_marker(pytest.mark.quick)
+
 
 @pytest.fixture(scope="session")
 def data_dir():
@@ -24,7 +47,7 @@ def data_dir():
 
 @pytest.fixture(scope="session")
 def optima(data_dir):
-    with open(data_dir / "optima.csv") as file:
+    with open(data_dir / "optima.csv", encoding="utf-8") as file:
         return {(row["dataset"], float(row["tau_ratio"])): float(row["optimum"]) for row in csv.DictReader(file)}
 
 

@@ -60,8 +60,10 @@ def test_planted_faults_are_found(browser, tmp_path):
     planted = (
         r'<span class="math">\(\nosuchmacro\)</span><span class="math">\(x^\)</span><img src="gone.png"></article>'
     )
-    source = (built / "problem.html").read_text().replace("</article>", planted)
-    (tmp_path / "page.html").write_text(source.replace("<head>", f'<head><base href="{built.as_uri()}/">'))
+    source = (built / "problem.html").read_text(encoding="utf-8").replace("</article>", planted)
+    (tmp_path / "page.html").write_text(
+        source.replace("<head>", f'<head><base href="{built.as_uri()}/">'), encoding="utf-8"
+    )
     found = " ".join(faults(browser, tmp_path / "page.html"))
     for fault in ("nosuchmacro", "Missing superscript", "broken image"):
         assert fault in found
