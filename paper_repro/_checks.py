@@ -3,18 +3,40 @@
 import math
 import operator
 from collections.abc import Collection
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .errors import InputError
 
+T = TypeVar("T")
 Array = NDArray[Any]
+Grid = tuple[int, ...]
+"""The shape of a signal, an image or a volume."""
+DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
+
+
+def _has_mask(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        nested = set(map(type, value)) - {int, float, str}
+        return bool(nested) and any(map(_has_mask, value))
+    return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
+
+
+def unmasked(value: T, name: str) -> T:
+    """Refuse a masked array, whose hidden entries NumPy's conversions would silently reveal."""
+    if _has_mask(value):
+        raise InputError(
+            f"{name} has masked entries, which would be read as data; fill or drop them first "
+            "(only the data of LeastSquares and Huber may be masked)"
+        )
+    return value
 
 
 def floats(value: Any, name: str, *, infinite: bool = False) -> Array:
     """``value`` as a float64 array, which is the caller's own if it already is one."""
+    unmasked(value, name)
     try:
         if np.iscomplexobj(np.asarray(value)):
             raise TypeError("complex values are not supported")
@@ -41,20 +63,22 @@ def vector(value: Any, name: str, size: int | None = None) -> Array:
     return array.copy()
 
 
-def per_entry(value: Any, name: str, *, nonnegative: bool = False, infinite: bool = False) -> Any:
-    """One float for all entries, or a vector with one for each."""
+def per_entry(
+    value: Any, name: str, *, nonnegative: bool = False, infinite: bool = False, flatten: bool = False
+) -> Any:
+    """One float for all entries, or a vector with one for each. ``flatten`` admits an array of any shape."""
     array = floats(value, name, infinite=infinite)
-    if array.ndim > 1:
+    if array.ndim > 1 and not flatten:
         raise InputError(f"{name} has shape {array.shape}; it must be a number or a vector")
     if nonnegative and (array < 0).any():
         raise InputError(f"{name} must be >= 0, got {array.min():g}")
-    return array.copy() if array.ndim else float(array)
+    return array.flatten() if array.ndim else float(array)
 
 
 def number(value: Any, name: str, *, zero: bool = False) -> float:
     """A finite positive float; ``zero`` also allows 0."""
     try:
-        result = float(value)
+        result = math.nan if _has_mask(value) else float(value)
     except (TypeError, ValueError):
         result = math.nan
     if not (math.isfinite(result) and (result > 0 or (zero and result == 0))):
@@ -86,6 +110,20 @@ def common_size(sizes: dict[str, int | None]) -> int | None:
         if size != known[0][1]:
             raise InputError(f"shapes disagree: {known[0][0]} has size {known[0][1]}, {name} has size {size}")
     return known[0][1] if known else None
+
+
+def common_grid(grids: dict[str, Grid | None]) -> Grid | None:
+    """The shape that all parts which have one agree on. A flat vector agrees with any shape."""
+    known = [(name, grid) for name, grid in grids.items() if grid is not None and len(grid) > 1]
+    for name, grid in known[1:]:
+        if grid != known[0][1]:
+            raise InputError(f"shapes disagree: {known[0][0]} has shape {known[0][1]}, {name} has shape {grid}")
+    return known[0][1] if known else None
+
+
+def grid_of(**parameters: Any) -> Grid | None:
+    """The common shape of the parameters that are images."""
+    return common_grid({name: np.shape(p) for name, p in parameters.items()})
 
 
 def size_of(**parameters: Any) -> int | None:

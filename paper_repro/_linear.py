@@ -1,5 +1,6 @@
-"""The linear-operator type, and the wrappers that give it to matrices and foreign operators."""
+"""The linear-operator type, its algebra, and the wrappers that give it to matrices and foreign operators."""
 
+import copy
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
@@ -8,15 +9,27 @@ import numpy as np
 import scipy.sparse
 
 from . import _spectral
-from ._checks import Array, floats, number
+from ._checks import DOUBLE, SINGLE, Array, Grid, common_grid, floats, number, unmasked
 from .errors import InputError
 
 
 class Operator(ABC):
-    """A linear map between vectors: ``D @ x``, ``D.T @ v`` and a bound ``D.squared_norm`` on ‖D‖²."""
+    """A linear map between vectors: ``D @ x``, ``D.T @ v`` and a bound ``D.squared_norm`` on ‖D‖².
+
+    ``2 * D``, ``D + E``, ``D - E`` and ``D @ E`` are operators again. One that was made for images also takes an
+    image in its own shape.
+    """
 
     shape: tuple[int, int]
     dtype = np.dtype(float)
+    grid: Grid | None = None
+    """The shape of the arrays that it takes, if it was told."""
+    output_grid: Grid | None = None
+    precision = DOUBLE
+    """The relative rounding error of its arithmetic."""
+    complex_output = False
+    """Its output stands for complex numbers, each as its real part followed by its imaginary part."""
+    __array_ufunc__ = None  # NumPy then leaves ``array @ D`` and ``number * D`` to us
 
     @abstractmethod
     def matvec(self, x: Array) -> Array:
@@ -26,15 +39,49 @@ class Operator(ABC):
     def rmatvec(self, v: Array) -> Array:
         """Dᵀv."""
 
-    def __matmul__(self, x: Array) -> Array:
-        x = np.asarray(x)
-        if x.shape != (self.shape[1],):
-            raise InputError(f"an operator of shape {self.shape} cannot act on an array of shape {x.shape}")
-        return self.matvec(x.astype(float) if x.dtype.kind in "biu" else x)
+    def __matmul__(self, x: Any) -> Any:
+        if hasattr(x, "matvec") or scipy.sparse.issparse(x):
+            return Product(self, as_operator(x, "the right factor"))
+        x = np.asarray(unmasked(x, "the operand"))
+        x = x.astype(float) if x.dtype.kind in "biu" else x
+        if x.shape == (self.shape[1],):
+            return self.matvec(x)
+        if x.shape == self.grid:
+            return self.matvec(x.ravel()).reshape(self.output_grid or -1)
+        if x.ndim == 2 and len(x) == self.shape[1]:
+            return Product(self, Matrix(x, "the right factor"))
+        raise InputError(f"an operator of shape {self.shape} cannot act on an array of shape {x.shape}")
+
+    def __rmatmul__(self, other: Any) -> Any:
+        return self.T @ other if np.ndim(other) == 1 else Product(as_operator(other, "the left factor"), self)
+
+    def __mul__(self, factor: float) -> "Operator":
+        if np.shape(factor) != ():
+            raise InputError("* multiplies an operator by a number; compose operators with @")
+        return Scaled(self, float(floats(factor, "the factor")), 1.0)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "Operator":
+        return self * (1 / divisor)
+
+    def __neg__(self) -> "Operator":
+        return self * -1
+
+    def __add__(self, other: Any) -> "Operator":
+        return Sum(self, as_operator(other, "the other summand"))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> "Operator":
+        return self + -as_operator(other, "the other summand")
+
+    def __rsub__(self, other: Any) -> "Operator":
+        return -self + other
 
     @cached_property
     def T(self) -> "Operator":
-        return _Transpose(self)
+        return Transpose(self)
 
     @cached_property
     def squared_norm(self) -> float:
@@ -51,7 +98,7 @@ class Operator(ABC):
 
     def scaled(self, rows: Any = 1.0, columns: Any = 1.0) -> "Operator":
         """diag(rows) D diag(columns)."""
-        return _Scaled(self, rows, columns)
+        return Scaled(self, rows, columns)
 
     def squared_columns(self, weights: Any = 1.0) -> Array | None:
         """Σ_i weights_i D_ij² for each column j, or None if the entries are not at hand."""
@@ -59,12 +106,13 @@ class Operator(ABC):
 
     def toarray(self) -> Array:
         """The dense matrix, one product per column."""
-        return np.array([self.matvec(e) for e in np.eye(self.shape[1])]).T
+        return np.array([self.matvec(np.eye(1, self.shape[1], j)[0]) for j in range(self.shape[1])]).T
 
 
-class _Transpose(Operator):
+class Transpose(Operator):
     def __init__(self, D: Operator) -> None:
         self.D, self.shape = D, (D.shape[1], D.shape[0])
+        self.grid, self.output_grid, self.precision = D.output_grid, D.grid, D.precision
 
     def matvec(self, x: Array) -> Array:
         return self.D.rmatvec(x)
@@ -76,9 +124,11 @@ class _Transpose(Operator):
         return self.D.squared_norm
 
 
-class _Scaled(Operator):
+class Scaled(Operator):
     def __init__(self, D: Operator, rows: Any, columns: Any) -> None:
         self.D, self.rows, self.columns, self.shape = D, rows, columns, D.shape
+        self.grid, self.output_grid = D.grid, D.output_grid
+        self.precision, self.complex_output = D.precision, D.complex_output
 
     def matvec(self, x: Array) -> Array:
         return self.rows * self.D.matvec(self.columns * x)
@@ -88,8 +138,57 @@ class _Scaled(Operator):
 
     def _bound(self) -> float:
         if np.ndim(self.rows) == np.ndim(self.columns) == 0:
-            return (self.rows * self.columns) ** 2 * self.D.squared_norm
+            return float(np.square(self.rows * self.columns)) * self.D.squared_norm
         return super()._bound()
+
+
+class _Pair(Operator):
+    def __init__(self, left: Operator, right: Operator) -> None:
+        self.left, self.right, self.precision = left, right, max(left.precision, right.precision)
+        self.shape = (left.shape[0], right.shape[1])
+
+    @abstractmethod
+    def _bound_from_parts(self) -> float: ...
+
+    def _bound(self) -> float:
+        return super()._bound() if min(self.shape) <= _spectral.EXACT_UP_TO else self._bound_from_parts()
+
+
+class Product(_Pair):
+    def __init__(self, left: Operator, right: Operator) -> None:
+        if left.shape[1] != right.shape[0]:
+            raise InputError(f"operators of shapes {left.shape} and {right.shape} cannot be composed")
+        common_grid({"the input of the left factor": left.grid, "the output of the right one": right.output_grid})
+        super().__init__(left, right)
+        self.grid, self.output_grid, self.complex_output = right.grid, left.output_grid, left.complex_output
+
+    def matvec(self, x: Array) -> Array:
+        return self.left.matvec(self.right.matvec(x))
+
+    def rmatvec(self, v: Array) -> Array:
+        return self.right.rmatvec(self.left.rmatvec(v))
+
+    def _bound_from_parts(self) -> float:
+        return self.left.squared_norm * self.right.squared_norm
+
+
+class Sum(_Pair):
+    def __init__(self, left: Operator, right: Operator) -> None:
+        if left.shape != right.shape:
+            raise InputError(f"operators of shapes {left.shape} and {right.shape} cannot be added")
+        super().__init__(left, right)
+        self.grid = common_grid({"the input of one summand": left.grid, "that of the other": right.grid})
+        self.output_grid = left.output_grid or right.output_grid
+        self.complex_output = left.complex_output and right.complex_output
+
+    def matvec(self, x: Array) -> Array:
+        return self.left.matvec(x) + self.right.matvec(x)
+
+    def rmatvec(self, v: Array) -> Array:
+        return self.left.rmatvec(v) + self.right.rmatvec(v)
+
+    def _bound_from_parts(self) -> float:
+        return (self.left.squared_norm**0.5 + self.right.squared_norm**0.5) ** 2
 
 
 def as_matrix(A: Any, name: str) -> Any:
@@ -142,43 +241,90 @@ class Matrix(Operator):
             return np.einsum("i,ij,ij->j", weights, self.A, self.A)
 
 
+def real_pairs(z: Array) -> Array:
+    """Complex numbers as real ones, each real part followed by its imaginary part."""
+    return np.ascontiguousarray(z, dtype=complex).ravel().view(float)
+
+
+def complex_numbers(pairs: Array) -> Array:
+    return np.ascontiguousarray(pairs, dtype=float).view(complex)
+
+
 class _Foreign(Operator):
-    """A SciPy or PyLops operator, admitted after a test of its adjoint."""
+    """A SciPy or PyLops operator, admitted after a test of its adjoint. A complex one acts on real x."""
 
     def __init__(self, D: Any, name: str) -> None:
-        self.D, self.shape = D, (int(D.shape[0]), int(D.shape[1]))
+        self.D, self.name = D, name
         rng = np.random.default_rng(0)
-        x, v = rng.standard_normal(self.shape[1]), rng.standard_normal(self.shape[0])
+        x, y = rng.standard_normal((2, int(D.shape[1])))
         try:
-            Dx, Dtv = np.ravel(D.matvec(x.copy())), np.ravel(D.rmatvec(v.copy()))
+            self.complex_output = bool(np.iscomplexobj(D.matvec(x.copy())))
+            self.shape = (int(D.shape[0]) * (1 + self.complex_output), len(x))
+            v = rng.standard_normal(self.shape[0])
+            Dx, Dtv = floats(self.matvec(x.copy()), f"{name} @ x"), floats(self.rmatvec(v.copy()), f"{name}.T @ v")
+            left, right = Dx @ v, Dtv @ x
         except NotImplementedError:
             raise InputError(f"{name} has no adjoint; give it an rmatvec") from None
+        except InputError:
+            raise
         except ValueError as error:
-            raise InputError(f"{name} does not act as its shape {self.shape} says: {error}") from None
-        slack = 1e-4 if np.float32 in (Dx.dtype, Dtv.dtype, getattr(D, "dtype", None)) else 1e-8
-        left, right = floats(Dx, f"{name} @ x") @ v, floats(Dtv, f"{name}.T @ v") @ x
-        if abs(left - right) > slack * (np.linalg.norm(Dx) + np.linalg.norm(Dtv)):
+            raise InputError(f"{name} does not act as its shape {tuple(D.shape)} says: {error}") from None
+        # What type it declares or returns says little about its arithmetic; its departure from linearity does.
+        bent = np.linalg.norm(self.matvec(x + y) - Dx - self.matvec(y)) / (np.linalg.norm(Dx) or 1)
+        bent = max(bent, np.linalg.norm(self.rmatvec(3 * v) / 3 - Dtv) / (np.linalg.norm(Dtv) or 1))
+        if bent > 1e-3:
+            raise InputError(f"{name} is not linear: for random x and y, D(x + y) is far from Dx + Dy")
+        self.precision = SINGLE if bent > 1e-11 else DOUBLE
+        single = self.precision == SINGLE or getattr(D, "dtype", None) in (np.float32, np.complex64)
+        if abs(left - right) > (1e-4 if single else 1e-8) * (np.linalg.norm(Dx) + np.linalg.norm(Dtv)):
             raise InputError(
                 f"{name} has a wrong adjoint: for random x and v, <Dx, v> = {left:.9g} but "
                 f"<x, D^T v> = {right:.9g}; rmatvec must be the transpose of matvec"
             )
+        if np.size(getattr(D, "dims", 0)) > 1:  # PyLops
+            self.grid = tuple(map(int, D.dims))
 
     def matvec(self, x: Array) -> Array:
-        return np.asarray(self.D.matvec(x), dtype=float).ravel()
+        Dx = unmasked(self.D.matvec(x), f"{self.name} @ x")
+        return real_pairs(Dx).copy() if self.complex_output else np.array(Dx, dtype=float).ravel()
 
     def rmatvec(self, v: Array) -> Array:
-        return np.asarray(self.D.rmatvec(v), dtype=float).ravel()
+        Dtv = unmasked(self.D.rmatvec(complex_numbers(v) if self.complex_output else v), f"{self.name}.T @ v")
+        return np.array(np.real(Dtv), dtype=float).ravel()
+
+
+def measurement(A: Any, name: str) -> Operator:
+    """Like ``as_operator``, but A may also be complex."""
+    if isinstance(A, Operator):
+        return A
+    if hasattr(A, "matvec"):
+        return _Foreign(A, name)
+    sparse = scipy.sparse.issparse(A)
+    if not (sparse or isinstance(A, np.ndarray)) or A.dtype.kind != "c":
+        return Matrix(A, name)
+    parts = [as_matrix(part, name) for part in (A.real, A.imag)]
+    stacked = scipy.sparse.vstack(parts, format="csr") if sparse else np.vstack(parts)
+    result = Matrix(stacked[np.arange(stacked.shape[0]).reshape(2, -1).T.ravel()], name)
+    result.complex_output = True
+    return result
 
 
 def as_operator(D: Any, name: str = "D", *, norm: float | None = None) -> Operator:
     """Wrap a dense or sparse matrix, or a SciPy or PyLops operator.
 
-    ``norm`` is an upper bound on ‖D‖ that you vouch for; it saves computing one.
+    ``norm`` is an upper bound on ‖D‖ that you vouch for; it saves computing one. A complex operator becomes a real
+    one on real x, which only ``LeastSquares`` takes.
     """
-    if isinstance(D, Operator):
-        result = D if norm is None else D.scaled()
-    else:
-        result = _Foreign(D, name) if hasattr(D, "matvec") else Matrix(D, name)
+    result = measurement(D, name)
     if norm is not None:
+        result = copy.copy(result)
+        vars(result).pop("T", None)
         result.squared_norm = number(norm, "norm", zero=True) ** 2
+    return result
+
+
+def real_operator(D: Any, name: str) -> Operator:
+    """For terms that would misread a complex number as two real ones."""
+    if (result := as_operator(D, name)).complex_output:
+        raise InputError(f"{name} must hold real numbers; complex values are supported only in LeastSquares")
     return result

@@ -6,32 +6,23 @@ from typing import Any
 import numpy as np
 
 from . import _spectral
-from ._checks import Array, common_size, count, floats
+from ._checks import Array, common_size, count
+from ._grids import Convolution, Fourier, Gradient, Identity, Mask, as_grid, difference_norm
 from ._linear import Operator, as_operator
 from .errors import InputError
 
-__all__ = ["Convolution", "Difference", "EdgeOperator", "Gradient2D", "Identity", "Operator", "Stack", "as_operator"]
-
-
-class Identity(Operator):
-    """Dx = x."""
-
-    def __init__(self, size: int) -> None:
-        self.shape = (count(size, "size"),) * 2
-
-    def matvec(self, x: Array) -> Array:
-        return x.copy()
-
-    def rmatvec(self, v: Array) -> Array:
-        return v.copy()
-
-    def _bound(self) -> float:
-        return 1.0
-
-
-def _difference_norm(n: int) -> float:
-    """The largest eigenvalue of the Laplacian of a path with n nodes."""
-    return float(4 * np.sin(np.pi * (n - 1) / (2 * n)) ** 2)
+__all__ = [
+    "Convolution",
+    "Difference",
+    "EdgeOperator",
+    "Fourier",
+    "Gradient2D",
+    "Identity",
+    "Mask",
+    "Operator",
+    "Stack",
+    "as_operator",
+]
 
 
 class Difference(Operator):
@@ -45,76 +36,25 @@ class Difference(Operator):
         return x[1:] - x[:-1]
 
     def rmatvec(self, v: Array) -> Array:
-        return -np.diff(v, prepend=0, append=0)
+        out = np.zeros(len(v) + 1, dtype=v.dtype)
+        out[1:] = v
+        out[:-1] -= v
+        return out
 
     def _bound(self) -> float:
-        return _difference_norm(self.shape[1])
+        return difference_norm(self.shape[1])
 
 
-def _grid(shape: Any) -> tuple[int, ...]:
-    return tuple(count(side, "each side of the shape") for side in np.atleast_1d(shape))
-
-
-class Gradient2D(Operator):
+class Gradient2D(Gradient):
     """Forward differences of an image: all vertical ones, then all horizontal ones, 0 at the far edges.
 
     With ``L1`` it gives anisotropic total variation, with ``GroupL21(weight, components=2)`` isotropic.
     """
 
     def __init__(self, shape: tuple[int, int]) -> None:
-        self.grid = _grid(shape)
-        if len(self.grid) != 2:
+        if len(as_grid(shape)) != 2:
             raise InputError(f"shape must be (rows, columns), got {shape}")
-        pixels = self.grid[0] * self.grid[1]
-        self.shape = (2 * pixels, pixels)
-
-    def matvec(self, x: Array) -> Array:
-        width, n = self.grid[1], x.size
-        out = np.empty(2 * n, dtype=x.dtype)
-        np.subtract(x[width:], x[:-width], out=out[: n - width])
-        np.subtract(x[1:], x[:-1], out=out[n:-1])
-        out[n - width : n] = out[n + width - 1 :: width] = 0
-        return out
-
-    def rmatvec(self, v: Array) -> Array:
-        width, n = self.grid[1], self.shape[1]
-        down, right = v[: n - width], v[n:]
-        out = np.empty(n, dtype=v.dtype)
-        np.subtract(right[:-1], right[1:], out=out[1:])
-        # The first and last pixel of each row have one horizontal neighbour, or in a single column none.
-        out[::width] = -right[::width] if width > 1 else 0
-        out[width - 1 :: width] = right[width - 2 :: width] if width > 1 else 0
-        out[:-width] -= down
-        out[width:] += down
-        return out
-
-    def _bound(self) -> float:
-        return sum(map(_difference_norm, self.grid))
-
-
-class Convolution(Operator):
-    """Periodic convolution of a signal or image of the given shape with a kernel centred at ``side // 2``."""
-
-    def __init__(self, kernel: Any, shape: int | tuple[int, ...]) -> None:
-        kernel, self.grid = floats(kernel, "kernel"), _grid(shape)
-        if kernel.ndim != len(self.grid) or np.greater(kernel.shape, self.grid).any():
-            raise InputError(f"a kernel of shape {kernel.shape} does not fit a signal of shape {self.grid}")
-        self._axes = tuple(range(kernel.ndim))
-        padded = np.pad(kernel, [(0, n - k) for n, k in zip(self.grid, kernel.shape, strict=True)])
-        self._response = np.fft.rfftn(np.roll(padded, [-(k // 2) for k in kernel.shape], self._axes))
-        self.shape = (padded.size, padded.size)
-
-    def _filter(self, x: Array, response: Array) -> Array:
-        return np.fft.irfftn(np.fft.rfftn(x.reshape(self.grid)) * response, self.grid, self._axes).ravel()
-
-    def matvec(self, x: Array) -> Array:
-        return self._filter(x, self._response)
-
-    def rmatvec(self, v: Array) -> Array:
-        return self._filter(v, self._response.conj())
-
-    def _bound(self) -> float:
-        return float(np.abs(self._response).max() ** 2)
+        super().__init__(as_grid(shape), (0, 1))
 
 
 class Stack(Operator):
@@ -127,6 +67,10 @@ class Stack(Operator):
             raise InputError("Stack needs at least one operator")
         self._ends = np.cumsum([D.shape[0] for D in self.parts])
         self.shape = (int(self._ends[-1]), width)
+        grids = {D.grid for D in self.parts if D.grid and len(D.grid) > 1}
+        self.grid = grids.pop() if len(grids) == 1 else None
+        self.precision = max(D.precision for D in self.parts)
+        self.complex_output = all(D.complex_output for D in self.parts)
 
     def matvec(self, x: Array) -> Array:
         return np.concatenate([D.matvec(x) for D in self.parts])

@@ -8,14 +8,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.linalg import norm
 
-from ._checks import Array, common_size, floats, vector
+from ._checks import Array, Grid, common_grid, common_size, floats, vector
+from ._grids import rows_of
+from ._linear import real_operator
 from ._optimality import ImageYardstick, Yardstick, even_scale
 from .errors import InputError
 from .functions import Consensus, Proximable, Scaled, SeparableSum, Smooth, Zero
 from .functions.base import require, same
 from .functions.probe import probe_point, probe_proximable, probe_smooth
-from .functions.rules import RescaledProximable, RescaledSmooth, SmoothSum
-from .operators import EdgeOperator, Identity, Operator, Stack, as_operator
+from .functions.rules import RescaledProximable, RescaledSmooth, SmoothSum, ZeroSmooth
+from .operators import EdgeOperator, Identity, Operator, Stack
 
 
 class Composite(ABC):
@@ -23,6 +25,7 @@ class Composite(ABC):
 
     f: Smooth
     size: int
+    grid: Grid | None = None
     scale: Array | None = None
     """Set by ``rescaled``: the methods then iterate on x / scale."""
     _original: Self
@@ -31,6 +34,22 @@ class Composite(ABC):
     @abstractmethod
     def beta(self) -> float:
         """The paper's β, the reciprocal of the Lipschitz constant."""
+
+    @property
+    def shape(self) -> Grid:
+        """The shape of x as the user gives and gets it. The methods work on its entries as one vector."""
+        return self.grid or (self.size,)
+
+    @property
+    def precision(self) -> float:
+        """The relative rounding error of the least precise part."""
+        return self.f.precision
+
+    def _flat(self, x: Any, name: str) -> Array:
+        x = floats(x, name)
+        if self.grid and x.ndim != 1 and x.shape != self.grid:
+            raise InputError(f"{name} has shape {x.shape}; it must have the shape {self.grid}")
+        return vector(x.ravel() if self.grid else x, name, self.size)
 
     @abstractmethod
     def _terms(self, x: Array) -> list[tuple[Proximable, Array]]:
@@ -52,7 +71,7 @@ class Composite(ABC):
 
     def objective(self, x: Any) -> float:
         """The objective at x; infinite outside the constraints."""
-        x = vector(x, "x", self.size)
+        x = self._flat(x, "x")
         return self.f(x) + sum(g(argument) for g, argument in self._terms(x))
 
     def rescaled(self, scale: Any = None) -> Self:
@@ -67,18 +86,18 @@ class Composite(ABC):
             if curvatures is None:
                 raise InputError("automatic per-feature steps need f to hold a matrix; give the scale yourself")
             scale = even_scale(curvatures)
-        scale = vector(scale, "scale", self.size)
+        scale = self._flat(scale, "scale")
         if scale.min() <= 0:
             raise InputError(f"scale must be > 0 in every entry, got {scale.min():g}")
         problem = self._in_variables(scale)
-        problem.scale, problem._original = scale, self
+        problem.scale, problem._original, problem.grid = scale, self, self.grid
         return problem
 
     def initial(self, x0: Any, copies: int | None = None) -> Array:
         """The user's starting point in the methods' variables; with ``copies``, one row per block."""
         x = np.zeros(self.size) if x0 is None else floats(x0, "x0")
         if copies is None or x.shape != (copies, self.size):
-            x = vector(x, "x0", self.size)
+            x = self._flat(x, "x0")
             x = x if copies is None else np.tile(x, (copies, 1))
         return x / (1.0 if self.scale is None else self.scale)
 
@@ -109,34 +128,90 @@ def reciprocal(lipschitz: float) -> float:
     return 1 / lipschitz if lipschitz else np.inf
 
 
-def known_size(sizes: dict[str, int | None]) -> int:
-    size = common_size(sizes)
-    if size is None:
-        raise InputError("no term tells the length of x; give SmoothFunction its size")
+def known_size(sizes: dict[str, int | None], least: int = 0) -> int:
+    """The length of x. If no part states it, it is the ``least`` that they all can take."""
+    size = common_size(sizes) or least
+    if not size:
+        raise InputError("no term tells the length of x; give SmoothFunction or ProxFunction its size, or give D")
+    if size < least:
+        raise InputError(f"a group holds the index {least - 1}, but its function gets only {size} entries")
     return size
+
+
+def pieces(h: Proximable, D: Operator) -> list[tuple[Proximable, Operator]]:
+    """h(Dx) as a sum of terms φ(Kx), in order, each φ with a prox of its own."""
+    if not isinstance(h, SeparableSum):
+        inner, E = h.split(D.shape[0])
+        return [(h, D)] if E is None else pieces(inner, E if isinstance(D, Identity) else E @ D)
+    if isinstance(D, Stack) and [part.shape[0] for part in D.parts] == h.sizes:
+        parts = D.parts
+    else:
+        owner = np.repeat(np.arange(len(h.sizes)), h.sizes)
+        parts = [rows_of(D, owner == i) for i in range(len(h.sizes))]
+    return [piece for pair in zip(h.functions, parts, strict=True) for piece in pieces(*pair)]
+
+
+def _with_prox(g: Proximable | None, name: str) -> Proximable:
+    g = Zero() if g is None else require(g, Proximable, name)
+    if not g.has_prox:
+        raise InputError(
+            f"{name} needs a prox in closed form, which total variation and groups that overlap lack; "
+            "pass this term as the h of a Problem"
+        )
+    return g
 
 
 class Problem(Composite):
     """Minimise f(x) + g(x) + h(Dx), problem (1.1).
 
-    g and h default to zero and D to the identity. D is a dense or sparse matrix, one of
-    ``paper_repro.operators``, or a SciPy or PyLops operator.
+    A term that is None is zero, and D defaults to the identity. D is a dense or sparse matrix, one of
+    ``paper_repro.operators``, or a SciPy or PyLops operator. If the terms were built from images or volumes, x has
+    their ``shape``.
     """
 
-    def __init__(self, f: Smooth, g: Proximable | None = None, h: Proximable | None = None, D: Any = None) -> None:
+    def __init__(
+        self, f: Smooth | None, g: Proximable | None = None, h: Proximable | None = None, D: Any = None
+    ) -> None:
         if h is None and D is not None:
             raise InputError("D was given without h; the term h(Dx) needs both")
         self.has_g, self.has_h = g is not None, h is not None
-        self.f = require(f, Smooth, "f")
-        self.g: Proximable = Zero() if g is None else require(g, Proximable, "g")
+        self.f = ZeroSmooth() if f is None else require(f, Smooth, "f")
+        self.g = _with_prox(g, "g")
         self.h: Proximable = Zero() if h is None else require(h, Proximable, "h")
-        sizes = {"f": f.size, "g": self.g.size}
+        sizes = {"f": self.f.size, "g": self.g.size}
         if D is None:
-            self.size = known_size(sizes | {"h": self.h.size})
+            self.size = known_size(sizes | {"h": self.h.size}, max(self.g.least_size, self.h.least_size))
             D = Identity(self.size) if self.has_h else np.zeros((0, self.size))
-        self.D: Operator = as_operator(D)
-        self.size = known_size(sizes | {"the input of D": self.D.shape[1]})
-        common_size({"the output of D": self.D.shape[0], "h": self.h.size})
+        self.D: Operator = real_operator(D, "D")
+        self.size = known_size(sizes | {"the input of D": self.D.shape[1]}, self.g.least_size)
+        if self.D.shape[0] or self.h.size:
+            known_size({"the output of D": self.D.shape[0], "h": self.h.size}, self.h.least_size)
+        self.grid = self._find_grid()
+        if not self.h.has_prox:
+            functions, operators = zip(*pieces(self.h, self.D), strict=True)
+            self.h, self.D = functions[0], operators[0]
+            if len(functions) > 1:
+                self.h, self.D = SeparableSum(functions, [K.shape[0] for K in operators]), Stack(operators)
+
+    def _find_grid(self) -> Grid | None:
+        """An operator's grid counts only once some data has a shape: flat data gets a flat answer."""
+        grids, shaped = {"f": self.f.grid, "g": self.g.grid}, getattr(self.f, "shaped", False)
+        parts = [(self.h, self.D)]
+        if isinstance(self.h, SeparableSum) and isinstance(self.D, Stack) and len(self.h.sizes) == len(self.D.parts):
+            parts = list(zip(self.h.functions, self.D.parts, strict=True))
+        for h, D in parts:
+            common_grid({"the output of D": D.output_grid, "h": h.grid})
+            shaped = shaped or len(h.grid or ()) > 1
+            if isinstance(D, Identity) and h.grid:
+                grids["h"] = common_grid({"one part of h": grids.get("h"), "another": h.grid})
+        if not (shaped or common_grid(grids)):
+            return None
+        A = getattr(self.f, "A", None)
+        return common_grid(grids | {"the input of A": A and A.grid, "the input of D": self.D.grid})
+
+    @property
+    def precision(self) -> float:
+        return max(part.precision for part in (self.f, self.g, self.h, self.D))
 
     @property
     def beta(self) -> float:
@@ -188,15 +263,14 @@ class FiniteSum(Composite):
         if not np.iterable(fs) or not (gs is None or np.iterable(gs)):
             raise InputError("fs and gs must be lists, with one function for each batch")
         self.fs: list[Smooth] = [require(f, Smooth, f"fs[{n}]") for n, f in enumerate(fs)]
-        self.gs: list[Proximable] = [
-            Zero() if g is None else require(g, Proximable, f"gs[{n}]")
-            for n, g in enumerate([None] * len(self.fs) if gs is None else gs)
-        ]
+        self.gs = [_with_prox(g, f"gs[{n}]") for n, g in enumerate([None] * len(self.fs) if gs is None else gs)]
         if len(self.fs) != len(self.gs) or not self.fs:
             raise InputError(f"got {len(self.fs)} fs and {len(self.gs)} gs; give one of each for every batch")
         self.size = known_size(
-            {f"fs[{n}]": f.size for n, f in enumerate(self.fs)} | {f"gs[{n}]": g.size for n, g in enumerate(self.gs)}
+            {f"fs[{n}]": f.size for n, f in enumerate(self.fs)} | {f"gs[{n}]": g.size for n, g in enumerate(self.gs)},
+            max(g.least_size for g in self.gs),
         )
+        self.grid = common_grid({f"term {n}": term.grid for n, term in enumerate([*self.fs, *self.gs])})
         check_labels([getattr(f, "signs", None) for f in self.fs])
         self.f = SmoothSum(self.fs, self.size)
         self.shares_g = all(same(self.gs[0], g) for g in self.gs)

@@ -33,7 +33,12 @@ def twin(g, x):
             return g.weight * cp.norm_inf(x), []
         case F.GroupL21():
             labels = np.arange(n) % (n // g.components) if g.labels is None else g.labels
-            return g.weight * sum(cp.norm2(x[labels == label]) for label in set(labels)), []
+            members, weights = np.arange(n) if g.members is None else g.members, g.weight * np.ones(labels.max() + 1)
+            return sum(weights[label] * cp.norm2(x[members[labels == label]]) for label in set(labels)), []
+        case F.Poisson():
+            return cp.sum(x) - sum(count * cp.log(x[i]) for i, count in enumerate(g.counts) if count), [x >= 0]
+        case F.rules.ZeroSmooth():
+            return 0, []
         case F.NuclearNorm():
             return g.weight * cp.normNuc(cp.reshape(x, g.shape, order="C")), []
         case F.Box():

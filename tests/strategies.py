@@ -13,7 +13,7 @@ from paper_repro.functions import L1, Box, Huber, LeastSquares, LogisticLoss, Pr
 CATALOGUE = [
     kind
     for kind in map(vars(functions).get, functions.__all__)
-    if issubclass(kind, Proximable) and not inspect.isabstract(kind)
+    if issubclass(kind, Proximable) and not inspect.isabstract(kind) and kind.has_prox
 ]
 rngs = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 sizes = st.integers(1, 6)
@@ -30,6 +30,7 @@ def _arguments(kind, rng, n):
     return {
         "weight": weight * rng.random(n) if kind is L1 and grouped else weight,
         "shift": None if kind is L1 and rng.random() < 0.5 else rng.normal(size=n),
+        "counts": rng.poisson(1.5, n),
         "l1": weight,
         "l2": float(rng.choice([0.0, 2.0])),
         "radius": weight,

@@ -6,12 +6,13 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    "errors _checks _spectral _linear _files _progress _compile",
+    "errors _checks _spectral _linear _grids _files _progress _compile",
     "functions",
     "operators _optimality",
     "problem",
     "algorithms",
     "baselines",
+    "automatic",
     "driver _checkpoint",
     "network",
     "learn",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.linalg import norm
 
-from .._checks import Array, count, number, vector
+from .._checks import Array, count, number, unmasked, vector
 from .._optimality import relative
 from ..errors import InputError
 from ..functions.probe import probe_point
@@ -70,7 +70,7 @@ class RandomizedKM(Randomized[State], Method[State]):
         return bounded(value, "relaxation", default, 1 / self.alpha, "1/alpha", check=self.check_steps)
 
     def _move(self, x: Array) -> Array:
-        image = np.asarray(self.operator(x.copy()))
+        image = np.asarray(unmasked(self.operator(x.copy()), "the result of the operator"))
         if image.shape != x.shape:
             raise InputError(f"the operator returned shape {image.shape} for an argument of shape {x.shape}")
         return image - x
@@ -113,7 +113,7 @@ def _partition(blocks: Sequence[Any]) -> list[Array]:
     if len(blocks) and np.ndim(blocks[0]) == 0:
         ends = np.cumsum([count(size, "each block size") for size in blocks])
         return np.split(np.arange(ends[-1]), ends[:-1])
-    parts = [np.asarray(block, dtype=int) for block in blocks]
+    parts = [np.asarray(unmasked(block, "each block"), dtype=int) for block in blocks]
     if not parts or not np.array_equal(np.sort(np.concatenate(parts)), np.arange(sum(map(len, parts)))):
         raise InputError("blocks must not overlap, and must cover the indices 0, 1, ... without a gap")
     return parts

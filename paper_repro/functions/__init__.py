@@ -2,7 +2,8 @@
 
 from .base import Proximable, Smooth
 from .custom import ProxFunction, SmoothFunction
-from .penalties import L1, L2, ElasticNet, GroupL21, Hinge, LInf, NuclearNorm, SquaredL2, Zero
+from .groups import GroupL21, TotalVariation
+from .penalties import L1, L2, ElasticNet, Hinge, LInf, NuclearNorm, Poisson, SquaredL2, Zero
 from .rules import Conjugate, Scaled, SeparableSum, Translated
 from .sets import AffineSet, Box, Consensus, HalfSpace, L1Ball, L2Ball, NonNegative, Simplex
 from .smooth import Huber, LeastSquares, LogisticLoss, Quadratic
@@ -26,6 +27,7 @@ __all__ = [
     "LogisticLoss",
     "NonNegative",
     "NuclearNorm",
+    "Poisson",
     "ProxFunction",
     "Proximable",
     "Quadratic",
@@ -35,6 +37,7 @@ __all__ = [
     "Smooth",
     "SmoothFunction",
     "SquaredL2",
+    "TotalVariation",
     "Translated",
     "Zero",
 ]

@@ -4,15 +4,27 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
-from .._checks import Array, floats, number
+from .._checks import DOUBLE, Array, Grid, floats, number, unmasked
+from .._linear import Operator
 from ..errors import InputError
 
 
 class Function(ABC):
-    """A convex function of a vector. ``size`` is that vector's length, or None if any length will do."""
+    """A convex function of a vector. ``size`` is that vector's length, or None if any length will do.
+
+    An image or a volume stands for its entries, row by row.
+    """
 
     size: int | None = None
+    least_size = 0
+    """The shortest vector that it can take, if ``size`` is None."""
+    grid: Grid | None = None
+    """The shape of its argument, if it was built from arrays that have one."""
+    floor = -np.inf
+    """A lower bound on its values."""
+    precision = DOUBLE
 
     def __call__(self, x: Any) -> float:
         return float(self._value(self._argument(x)))
@@ -24,10 +36,17 @@ class Function(ABC):
         # Object arrays pass untouched, so that the proofs can run this code on symbols.
         if type(x) is not np.ndarray or x.dtype.char not in "dO":
             x = floats(x, "x")
-        if x.ndim != 1 or self.size not in (None, len(x)):
-            wanted = "a vector" if self.size is None else f"a vector of length {self.size}"
+        if x.ndim > 1 and self.grid in (None, x.shape):
+            x = x.ravel()
+        if x.ndim != 1 or self.size not in (None, len(x)) or len(x) < self.least_size:
+            n = self.size or (self.least_size and f"at least {self.least_size}")
+            wanted = f"the shape {self.grid}" if self.grid else f"a vector of length {n}" if n else "a vector"
             raise InputError(f"{type(self).__name__} takes {wanted}, got shape {x.shape}")
         return x
+
+
+def _shaped_like(result: Array, x: Any) -> Array:
+    return result if getattr(x, "ndim", 0) == 1 else result.reshape(np.shape(x))
 
 
 class Smooth(Function):
@@ -35,7 +54,7 @@ class Smooth(Function):
 
     def gradient(self, x: Any) -> Array:
         """∇f(x)."""
-        return self._gradient(self._argument(x))
+        return _shaped_like(self._gradient(self._argument(x)), x)
 
     @abstractmethod
     def _gradient(self, x: Array) -> Array: ...
@@ -61,15 +80,18 @@ class Proximable(Function):
     """
 
     separable = False
+    has_prox = True
+    """False if it is a proximable function only after an operator; see ``split``."""
 
     def prox(self, x: Any, step: Any = 1.0) -> Array:
         """The minimiser over z of step · g(z) + ½‖z − x‖² (Definition 2.1)."""
         if isinstance(step, np.ndarray) and step.ndim:
             if not (self.separable and np.all(step > 0)):
                 raise InputError("one step per entry needs a separable function and steps > 0")
+            step = unmasked(step, "step").ravel()
         elif not step > 0:
             number(step, "step")
-        return self._prox(self._argument(x), step)
+        return _shaped_like(self._prox(self._argument(x), step), x)
 
     @abstractmethod
     def _prox(self, x: Array, step: Any) -> Array: ...
@@ -77,6 +99,18 @@ class Proximable(Function):
     def conjugate_value(self, p: Array) -> float:
         """g*(p) = sup_x ⟨p, x⟩ − g(x)."""
         raise InputError(f"the value of the conjugate of {type(self).__name__} is not known")
+
+    def dual_share(self, p: Array) -> float:
+        """A θ in [0, 1], the largest if that is known, at which g*(θp) is finite. 0 means that none is known."""
+        return 0.0
+
+    def pooled(self, steps: Array) -> Array | float:
+        """Steps near these, one for each entry, that ``_prox`` can take."""
+        return steps if self.separable else float(np.exp(np.log(steps).mean()))
+
+    def split(self, size: int) -> tuple["Proximable", Operator | None]:
+        """φ and E such that this function of vectors of that size is φ(Ex), and φ has a prox. None is E = I."""
+        return self, None
 
     def nearest(self, x: Array) -> Array:
         """The closest point at which g is finite: the limit of the prox as its step goes to 0."""
@@ -86,6 +120,20 @@ class Proximable(Function):
 def indicator(excess: Any, size: Any) -> float:
     """0 if a constraint on quantities of this size is exceeded by rounding at most, else infinity."""
     return 0.0 if np.all(excess <= 1e-9 * np.abs(size) + 1e-12) else np.inf
+
+
+def share_within(sizes: Any, limits: Any) -> float:
+    """The largest θ ≤ 1 with θ · sizes ≤ limits, for limits ≥ 0."""
+    sizes, limits = np.broadcast_arrays(sizes, limits)
+    over = sizes > limits
+    return float((limits[over] / sizes[over]).min(initial=1.0))
+
+
+def length(x: Array) -> float:
+    """‖x‖₂, also where its square would overflow or underflow."""
+    with np.errstate(over="ignore"):
+        square = float(x @ x)
+    return square**0.5 if 1e-280 < square < np.inf else float(scipy.linalg.norm(x, check_finite=False))
 
 
 def same(a: Any, b: Any) -> bool:

@@ -1,13 +1,14 @@
-"""Finite-valued proximable terms: norms and their relatives."""
+"""Proximable terms other than indicators: norms, their relatives, and a likelihood."""
 
 from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
+from scipy.special import xlogy
 
-from .._checks import Array, count, number, per_entry, size_of
+from .._checks import Array, count, grid_of, number, per_entry, size_of
 from ..errors import InputError
-from .base import Proximable, indicator
+from .base import Proximable, indicator, length, share_within
 from .sets import project_l1_ball, project_l2_ball
 
 
@@ -15,7 +16,16 @@ def soft_threshold(x: Array, threshold: Any) -> Array:
     return x - np.minimum(np.maximum(x, -threshold), threshold)
 
 
-class Zero(Proximable):
+class Penalty(Proximable):
+    """Finite and ≥ 0 everywhere."""
+
+    floor = 0.0
+
+    def nearest(self, x: Array) -> Array:
+        return x
+
+
+class Zero(Penalty):
     """g(x) = 0."""
 
     separable = True
@@ -30,15 +40,15 @@ class Zero(Proximable):
         return indicator(np.abs(p), 0)
 
 
-class L1(Proximable):
-    """g(x) = Σ_i weight_i · abs(x_i − shift_i). Weight and shift are numbers or vectors."""
+class L1(Penalty):
+    """g(x) = Σ_i weight_i · abs(x_i − shift_i). Weight and shift are numbers or arrays."""
 
     separable = True
 
     def __init__(self, weight: Any = 1.0, shift: Any = None) -> None:
-        self.weight = per_entry(weight, "weight", nonnegative=True)
-        self.shift = None if shift is None else per_entry(shift, "shift")
-        self.size = size_of(weight=self.weight, shift=self.shift)
+        self.weight = per_entry(weight, "weight", nonnegative=True, flatten=True)
+        self.shift = None if shift is None else per_entry(shift, "shift", flatten=True)
+        self.size, self.grid = size_of(weight=self.weight, shift=self.shift), grid_of(weight=weight, shift=shift)
 
     def _value(self, x: Array) -> float:
         return np.sum(self.weight * np.abs(x if self.shift is None else x - self.shift))
@@ -52,8 +62,11 @@ class L1(Proximable):
         linear = 0.0 if self.shift is None else np.sum(p * self.shift)
         return linear + indicator(np.abs(p) - self.weight, self.weight)
 
+    def dual_share(self, p: Array) -> float:
+        return share_within(np.abs(p), self.weight)
 
-class ElasticNet(Proximable):
+
+class ElasticNet(Penalty):
     """g(x) = l1 · ‖x‖₁ + (l2/2) · ‖x‖²."""
 
     separable = True
@@ -62,7 +75,7 @@ class ElasticNet(Proximable):
         self.l1, self.l2 = number(l1, "l1", zero=True), number(l2, "l2", zero=True)
 
     def _value(self, x: Array) -> float:
-        return self.l1 * np.abs(x).sum() + self.l2 / 2 * (x @ x)
+        return self.l1 * np.abs(x).sum() + (self.l2 / 2 * x) @ x
 
     def _prox(self, x: Array, step: Any) -> Array:
         return soft_threshold(x, step * self.l1) / (1 + step * self.l2)
@@ -70,6 +83,9 @@ class ElasticNet(Proximable):
     def conjugate_value(self, p: Array) -> float:
         excess = np.maximum(np.abs(p) - self.l1, 0)
         return float(excess @ excess) / (2 * self.l2) if self.l2 else indicator(excess, self.l1)
+
+    def dual_share(self, p: Array) -> float:
+        return 1.0 if self.l2 else share_within(np.abs(p), self.l1)
 
 
 class SquaredL2(ElasticNet):
@@ -79,7 +95,7 @@ class SquaredL2(ElasticNet):
         super().__init__(0.0, number(weight, "weight", zero=True))
 
 
-class _Weighted(Proximable):
+class _Weighted(Penalty):
     def __init__(self, weight: float = 1.0) -> None:
         self.weight = number(weight, "weight", zero=True)
 
@@ -98,18 +114,24 @@ class Hinge(_Weighted):
     def conjugate_value(self, p: Array) -> float:
         return p.sum() + indicator(np.maximum(p, -p - self.weight), self.weight)
 
+    def dual_share(self, p: Array) -> float:
+        return 0.0 if np.any(p > 0) else share_within(-p, self.weight)
+
 
 class L2(_Weighted):
     """g(x) = weight · ‖x‖₂."""
 
     def _value(self, x: Array) -> float:
-        return self.weight * float(norm(x))
+        return self.weight * length(x)
 
     def _prox(self, x: Array, step: Any) -> Array:
         return x - project_l2_ball(x, step * self.weight)
 
     def conjugate_value(self, p: Array) -> float:
-        return indicator(norm(p) - self.weight, self.weight)
+        return indicator(length(p) - self.weight, self.weight)
+
+    def dual_share(self, p: Array) -> float:
+        return share_within(length(p), self.weight)
 
 
 class LInf(_Weighted):
@@ -124,53 +146,43 @@ class LInf(_Weighted):
     def conjugate_value(self, p: Array) -> float:
         return indicator(norm(p, 1) - self.weight, self.weight)
 
+    def dual_share(self, p: Array) -> float:
+        return share_within(norm(p, 1), self.weight)
 
-class GroupL21(_Weighted):
-    """g(x) = weight · Σ_G ‖x_G‖₂ over disjoint groups G.
 
-    Give ``groups``, as one label per entry or as lists of indices. Or give ``components=k``: x is then k
-    equal parts end to end and each group takes one entry of every part, as ``Gradient2D`` lays them out.
+class Poisson(Proximable):
+    """g(x) = Σ_i x_i − counts_i · log(x_i) for x ≥ 0: the negative log-likelihood of Poisson counts with means x.
+
+    A count may be 0, and then so may its x_i.
     """
 
-    def __init__(self, weight: float = 1.0, groups: Any = None, *, components: int | None = None) -> None:
-        super().__init__(weight)
-        if (groups is None) == (components is None):
-            raise InputError("GroupL21 needs either groups or components")
-        self.components = 1 if components is None else count(components, "components")
-        self.labels = None if groups is None else _group_labels(groups)
-        self.size = None if self.labels is None else self.labels.size
+    separable = True
 
-    def _lengths(self, x: Array) -> Array:
-        if self.labels is not None:
-            return np.sqrt(np.bincount(self.labels, x * x))
-        if x.size % self.components:
-            raise InputError(f"a vector of length {x.size} does not split into {self.components} components")
-        parts = x.reshape(self.components, -1)
-        return np.sqrt(np.einsum("ij,ij->j", parts, parts))
+    def __init__(self, counts: Any) -> None:
+        self.counts = per_entry(counts, "counts", nonnegative=True, flatten=True)
+        self.size, self.grid = size_of(counts=self.counts), grid_of(counts=counts)
+        self.floor = self._value(self.counts) if self.size else -np.inf
+        self._least = np.where(self.counts > 0, np.finfo(float).tiny, 0.0)
 
     def _value(self, x: Array) -> float:
-        return self.weight * self._lengths(x).sum()
+        return np.sum(x - xlogy(self.counts, x)) if np.all(x >= 0) else np.inf
 
     def _prox(self, x: Array, step: Any) -> Array:
-        threshold = step * self.weight
-        if threshold == 0:
-            return x.copy()
-        keep = 1 - threshold / np.maximum(self._lengths(x), threshold)
-        return (x.reshape(self.components, -1) * (keep if self.labels is None else keep[self.labels])).ravel()
+        # The positive root of z² − (x − step)z − step·counts, in the form that does not cancel.
+        half, mean = (x - step) / 2, np.sqrt(step) * np.sqrt(self.counts)
+        large = np.maximum(np.abs(half) + np.hypot(half, mean), np.finfo(float).tiny)
+        return np.maximum(np.where(half > 0, large, mean * (mean / large)), self._least)
+
+    def nearest(self, x: Array) -> Array:
+        return np.maximum(x, self._least)
 
     def conjugate_value(self, p: Array) -> float:
-        return indicator(self._lengths(p) - self.weight, self.weight)
+        if np.any(p > 1 + 1e-9):
+            return np.inf
+        return np.sum(xlogy(self.counts, self.counts) - xlogy(self.counts, np.maximum(1 - p, 0)) - self.counts)
 
-
-def _group_labels(groups: Any) -> Array:
-    if not hasattr(groups, "__len__") or len(groups) == 0:
-        raise InputError("groups must be one label per entry, or lists of indices")
-    if np.ndim(groups[0]) == 0:
-        return np.unique(groups, return_inverse=True)[1]
-    indices = np.concatenate(groups)
-    if not np.array_equal(np.sort(indices), np.arange(indices.size)):
-        raise InputError("groups must not overlap, and must cover the indices 0, 1, ... without a gap")
-    return np.repeat(np.arange(len(groups)), [len(group) for group in groups])[np.argsort(indices)]
+    def dual_share(self, p: Array) -> float:
+        return share_within(p, 1 - 1e-12 * (self.counts > 0))
 
 
 class NuclearNorm(_Weighted):
@@ -194,3 +206,6 @@ class NuclearNorm(_Weighted):
 
     def conjugate_value(self, p: Array) -> float:
         return indicator(norm(p.reshape(self.shape), 2) - self.weight, self.weight)
+
+    def dual_share(self, p: Array) -> float:
+        return share_within(norm(p.reshape(self.shape), 2), self.weight)

@@ -1,20 +1,30 @@
 """Rules that make new terms from old ones."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._checks import Array, common_size, count, number, per_entry, size_of
+from .._checks import DOUBLE, Array, common_grid, common_size, count, grid_of, number, per_entry, size_of
+from .._linear import Operator
 from ..errors import InputError
-from .base import Proximable, Smooth, require
+from .base import Proximable, Smooth, length, require
 
 
 class _Derived(Proximable):
     def __init__(self, g: Proximable) -> None:
         self.g: Proximable = require(g, Proximable, "g")
-        self.size, self.separable = g.size, g.separable
+        self.size, self.least_size, self.grid = g.size, g.least_size, g.grid
+        self.separable, self.has_prox = g.separable, g.has_prox
+
+    @property
+    def precision(self) -> float:  # type: ignore[override]
+        return self.g.precision
+
+    def pooled(self, steps: Array) -> Array | float:
+        return self.g.pooled(steps)
 
 
 class Scaled(_Derived):
@@ -23,15 +33,23 @@ class Scaled(_Derived):
     def __init__(self, g: Proximable, factor: float) -> None:
         super().__init__(g)
         self.factor = number(factor, "factor")
+        self.floor = self.factor * g.floor
+
+    def split(self, size: int) -> tuple[Proximable, Operator | None]:
+        inner, E = self.g.split(size)
+        return Scaled(inner, self.factor), E
 
     def _value(self, x: Array) -> float:
         return self.factor * self.g(x)
 
     def _prox(self, x: Array, step: Any) -> Array:
-        return self.g.prox(x, step * self.factor)
+        return self.g._prox(x, step * self.factor)
 
     def conjugate_value(self, p: Array) -> float:
         return self.factor * self.g.conjugate_value(p / self.factor)
+
+    def dual_share(self, p: Array) -> float:
+        return self.g.dual_share(p / self.factor)
 
     def nearest(self, x: Array) -> Array:
         return self.g.nearest(x)
@@ -42,14 +60,32 @@ class Translated(_Derived):
 
     def __init__(self, g: Proximable, shift: Any) -> None:
         super().__init__(g)
-        self.shift = per_entry(shift, "shift")
+        self.shift = per_entry(shift, "shift", flatten=True)
+        self.grid, self.floor = common_grid({"g": g.grid, "shift": grid_of(shift=shift)}), g.floor
         self.size = common_size({"g": g.size, "shift": size_of(shift=self.shift)})
 
     def _value(self, x: Array) -> float:
-        return self.g(x - self.shift)
+        moved = x - self.shift
+        if np.isfinite(value := self.g(moved)):
+            return value
+        nearest = self.g.nearest(moved)  # adding the shift and taking it off again may have left the domain
+        rounding = 4 * DOUBLE * (length(x) + length(np.broadcast_to(self.shift, x.shape)))
+        return self.g(nearest) if length(nearest - moved) <= rounding else value
+
+    def nearest(self, x: Array) -> Array:
+        moved = x - self.shift
+        nearest = self.g.nearest(moved)
+        return np.where(nearest == moved, x, self.shift + nearest)
+
+    def split(self, size: int) -> tuple[Proximable, Operator | None]:
+        inner, E = self.g.split(size)
+        return (self, None) if E is None else (Translated(inner, E @ np.broadcast_to(self.shift, size)), E)
+
+    def dual_share(self, p: Array) -> float:
+        return self.g.dual_share(p)
 
     def _prox(self, x: Array, step: Any) -> Array:
-        return self.shift + self.g.prox(x - self.shift, step)
+        return self.shift + self.g._prox(x - self.shift, step)
 
     def conjugate_value(self, p: Array) -> float:
         return self.g.conjugate_value(p) + np.sum(p * self.shift)
@@ -61,11 +97,30 @@ class Conjugate(_Derived):
     def _value(self, x: Array) -> float:
         return self.g.conjugate_value(x)
 
+    def _moreau(self, x: Array, step: Any) -> Array:
+        return x - step * self.g._prox(x / step, 1 / step)
+
     def _prox(self, x: Array, step: Any) -> Array:
-        return x - step * self.g.prox(x / step, 1 / step)
+        p = self._moreau(x, step)
+        with suppress(InputError):  # without the conjugate's value there is nothing to keep finite
+            # The subtraction can cancel, and leave the domain. A prox with a vanishing step projects back onto it.
+            for _ in range(25):
+                if p.dtype == object or self.g.conjugate_value(p) != np.inf or not np.isfinite(p).all():
+                    break
+                share = self.g.dual_share(p)
+                p = share * p if share > 1 - 1e-9 else self._moreau(p, 2.0**-100 * _power_of_two(p))
+        return p
+
+    def dual_share(self, p: Array) -> float:
+        return float(np.array_equal(self.g.nearest(p), p))
 
     def conjugate_value(self, p: Array) -> float:
         return self.g(p)
+
+
+def _power_of_two(p: Array) -> float:
+    """Near the size of p, if that is large. Dividing by it is exact."""
+    return float(np.ldexp(1.0, max(0, np.frexp(np.abs(p).max())[1] - 800)))
 
 
 class SeparableSum(Proximable):
@@ -76,7 +131,9 @@ class SeparableSum(Proximable):
         if len(sizes) != len(self.functions) or not self.functions:
             raise InputError(f"got {len(self.functions)} functions and {len(sizes)} sizes; give one size each")
         for i, (g, size) in enumerate(zip(functions, sizes, strict=True)):
-            common_size({f"function {i}": g.size, "its piece": count(size, "each size", 0)})
+            common_size({f"function {i}": g.size, "its piece": count(size, "each size", g.least_size)})
+        self.sizes = list(map(int, sizes))
+        self.has_prox, self.floor = all(g.has_prox for g in functions), sum(g.floor for g in functions)
         self._cuts = np.cumsum(sizes)[:-1]
         self.size, self.separable = int(sum(sizes)), all(g.separable for g in functions)
 
@@ -88,13 +145,16 @@ class SeparableSum(Proximable):
 
     def _prox(self, x: Array, step: Any) -> Array:
         steps = np.split(step, self._cuts) if np.ndim(step) else [step] * len(self.functions)
-        return np.concatenate([g.prox(piece, t) for (g, piece), t in zip(self._pieces(x), steps, strict=True)])
+        return np.concatenate([g._prox(piece, t) for (g, piece), t in zip(self._pieces(x), steps, strict=True)])
 
     def conjugate_value(self, p: Array) -> float:
         return sum(g.conjugate_value(piece) for g, piece in self._pieces(p))
 
     def nearest(self, x: Array) -> Array:
         return np.concatenate([g.nearest(piece) for g, piece in self._pieces(x)])
+
+    def dual_share(self, p: Array) -> float:
+        return min(g.dual_share(piece) for g, piece in self._pieces(p))
 
 
 class RescaledProximable(_Derived):
@@ -119,11 +179,23 @@ class RescaledProximable(_Derived):
         return self.g.conjugate_value(p / self.scale)
 
 
+class ZeroSmooth(Smooth):
+    """f(x) = 0, which stands for a missing smooth term."""
+
+    floor = lipschitz = 0.0
+
+    def _value(self, x: Array) -> float:
+        return 0.0
+
+    def _gradient(self, x: Array) -> Array:
+        return np.zeros_like(x)
+
+
 class RescaledSmooth(Smooth):
     """u ↦ f(scale · u). The data is shared with f, not copied."""
 
     def __init__(self, f: Smooth, scale: Array) -> None:
-        self.f, self.scale, self.size = f, scale, scale.size
+        self.f, self.scale, self.size, self.precision = f, scale, scale.size, f.precision
 
     def _value(self, x: Array) -> float:
         return self.f(self.scale * x)
@@ -146,6 +218,7 @@ class SmoothSum(Smooth):
     def __init__(self, fs: Sequence[Smooth], size: int, *, lifted: bool = False) -> None:
         self.fs, self.lifted = fs, lifted
         self.size = size * len(fs) if lifted else size
+        self.floor, self.precision = sum(f.floor for f in fs), max(f.precision for f in fs)
 
     def _terms(self, x: Array) -> Iterator[tuple[Smooth, Array]]:
         return zip(self.fs, np.split(x, len(self.fs)) if self.lifted else [x] * len(self.fs), strict=True)

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.linalg import norm
 
-from .._checks import Array, count, number, per_entry, size_of, vector
+from .._checks import Array, count, floats, grid_of, number, per_entry, size_of, vector
 from .._linear import as_matrix
 from ..errors import InputError
-from .base import Proximable, indicator
+from .base import Proximable, indicator, length
 
 
 class Indicator(Proximable):
     """0 on a set and infinity off it."""
+
+    floor = 0.0
 
     @abstractmethod
     def nearest(self, x: Array) -> Array:
@@ -23,28 +25,51 @@ class Indicator(Proximable):
         return self.nearest(x)
 
     def _value(self, x: Array) -> float:
-        return indicator(norm(x - self.nearest(x)), norm(x))
+        return indicator(length(x - self.nearest(x)), length(x))
+
+
+class _Bounded(Indicator):
+    def dual_share(self, p: Array) -> float:
+        return 1.0
+
+
+class _Flat(Indicator):
+    """A set with flat sides. From far away a projection lands off it by rounding, and is repeated."""
+
+    @abstractmethod
+    def _project(self, x: Array) -> Array: ...
+
+    def nearest(self, x: Array) -> Array:
+        z = self._project(x)
+        for _ in range(25):  # each round gains some 15 digits
+            if not length(z) < 1e-4 * length(x):
+                break
+            x, z = z, self._project(z)
+        return z
 
 
 class Box(Indicator):
-    """lower ≤ x ≤ upper. Each bound is a number or a vector, and may be infinite."""
+    """lower ≤ x ≤ upper. Each bound is a number or an array, and may be infinite."""
 
     separable = True
 
     def __init__(self, lower: Any = -np.inf, upper: Any = np.inf) -> None:
-        self.lower = per_entry(lower, "lower", infinite=True)
-        self.upper = per_entry(upper, "upper", infinite=True)
-        self.size = size_of(lower=self.lower, upper=self.upper)
+        self.lower = per_entry(lower, "lower", infinite=True, flatten=True)
+        self.upper = per_entry(upper, "upper", infinite=True, flatten=True)
+        self.size, self.grid = size_of(lower=self.lower, upper=self.upper), grid_of(lower=lower, upper=upper)
         if np.any((self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)):
             raise InputError("the box is empty: lower must be <= upper in every entry")
 
     def nearest(self, x: Array) -> Array:
-        return np.clip(x, self.lower, self.upper)
+        return x.clip(self.lower, self.upper)
 
     def conjugate_value(self, p: Array) -> float:
         corner = np.where(p > 0, self.upper, self.lower)
         open_side = np.isinf(corner)
-        return p[~open_side] @ corner[~open_side] + indicator(np.abs(p[open_side]), norm(p))
+        return p[~open_side] @ corner[~open_side] + indicator(np.abs(p[open_side]), length(p))
+
+    def dual_share(self, p: Array) -> float:
+        return float(not np.any((p > 0) & (self.upper == np.inf) | (p < 0) & (self.lower == -np.inf)))
 
 
 class NonNegative(Box):
@@ -66,11 +91,11 @@ def project_l1_ball(x: Array, radius: float) -> Array:
 
 
 def project_l2_ball(x: Array, radius: float) -> Array:
-    length = norm(x)
-    return x.copy() if length <= radius else x * (radius / length)
+    size = length(x)
+    return x.copy() if size <= radius else x * (radius / size)
 
 
-class Simplex(Indicator):
+class Simplex(_Bounded):
     """x ≥ 0 and Σ x_i = total."""
 
     def __init__(self, total: float = 1.0) -> None:
@@ -83,7 +108,7 @@ class Simplex(Indicator):
         return self.total * p.max()
 
 
-class L1Ball(Indicator):
+class L1Ball(_Bounded):
     """‖x‖₁ ≤ radius."""
 
     def __init__(self, radius: float = 1.0) -> None:
@@ -96,7 +121,7 @@ class L1Ball(Indicator):
         return self.radius * np.abs(p).max()
 
 
-class L2Ball(Indicator):
+class L2Ball(_Bounded):
     """‖x‖₂ ≤ radius."""
 
     def __init__(self, radius: float = 1.0) -> None:
@@ -106,27 +131,28 @@ class L2Ball(Indicator):
         return project_l2_ball(x, self.radius)
 
     def conjugate_value(self, p: Array) -> float:
-        return self.radius * float(norm(p))
+        return self.radius * length(p)
 
 
-class HalfSpace(Indicator):
+class HalfSpace(_Flat):
     """⟨a, x⟩ ≤ b."""
 
     def __init__(self, a: Any, b: float) -> None:
-        a = vector(a, "a")
+        a, self.grid = floats(a, "a"), grid_of(a=a)
+        a = vector(a.ravel() if self.grid else a, "a")
         if not a.any():
             raise InputError("the normal a of a half-space must not be zero")
-        self.a, self.b, self.size = a / norm(a), float(vector(np.ravel(b), "b", 1)[0] / norm(a)), a.size
+        self.a, self.b, self.size = a / length(a), float(vector(np.ravel(b), "b", 1)[0] / length(a)), a.size
 
-    def nearest(self, x: Array) -> Array:
+    def _project(self, x: Array) -> Array:
         return x - max(self.a @ x - self.b, 0) * self.a
 
     def conjugate_value(self, p: Array) -> float:
         along = max(self.a @ p, 0)
-        return along * self.b + indicator(norm(p - along * self.a), norm(p))
+        return along * self.b + indicator(length(p - along * self.a), length(p))
 
 
-class AffineSet(Indicator):
+class AffineSet(_Flat):
     """Ax = b. A may be rank-deficient; it is factorised once, densely."""
 
     def __init__(self, A: Any, b: Any) -> None:
@@ -140,11 +166,11 @@ class AffineSet(Indicator):
         if indicator(norm(A @ self.point - b), norm(b)):
             raise InputError("the affine set is empty: Ax = b has no solution")
 
-    def nearest(self, x: Array) -> Array:
+    def _project(self, x: Array) -> Array:
         return x - self.basis.T @ (self.basis @ x) + self.point
 
     def conjugate_value(self, p: Array) -> float:
-        return p @ self.point + indicator(norm(p - self.basis.T @ (self.basis @ p)), norm(p))
+        return p @ self.point + indicator(length(p - self.basis.T @ (self.basis @ p)), length(p))
 
 
 class Consensus(Indicator):
@@ -162,4 +188,4 @@ class Consensus(Indicator):
         return np.tile(self._total(x) / self.n_blocks, self.n_blocks)
 
     def conjugate_value(self, p: Array) -> float:
-        return indicator(norm(self._total(p)), norm(p))
+        return indicator(length(self._total(p)), length(p))

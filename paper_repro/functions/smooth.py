@@ -6,57 +6,92 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from .._checks import Array, number, vector
-from .._linear import Matrix, as_operator
+from .._checks import Array, common_grid, floats, number, unmasked, vector
+from .._grids import Identity, rows_of
+from .._linear import Matrix, Operator, as_operator, real_operator, real_pairs
 from ..errors import InputError
 from .base import Smooth
 
 
-class _LinearModel(Smooth):
-    """Σ_i loss_i((Ax)_i), where loss_i'' is at most ``_curvature`` (one number, or one per row)."""
+class LinearModel(Smooth):
+    """Σ_i loss_i((Ax)_i), where loss_i ≥ 0 and loss_i'' is at most ``curvature`` (one number, or one per row)."""
 
-    _curvature: Any = 1.0
+    curvature: Any = 1.0
+    floor = 0.0
 
-    def __init__(self, A: Any) -> None:
-        self.A = as_operator(A, "A")
+    def __init__(self, A: Operator) -> None:
+        self.A, self.size, self.precision = A, A.shape[1], A.precision
         if 0 in self.A.shape:
             raise InputError(f"A has shape {self.A.shape}; it needs at least one row and one column")
-        self.size = self.A.shape[1]
 
     @cached_property
     def lipschitz(self) -> float:
-        if np.ndim(self._curvature):
-            return self.A.scaled(np.sqrt(self._curvature)).squared_norm
-        return self._curvature * self.A.squared_norm
+        if np.ndim(self.curvature):
+            return self.A.scaled(np.sqrt(self.curvature)).squared_norm
+        return self.curvature * self.A.squared_norm
 
     def rescaled_lipschitz(self, scale: Array) -> float:
-        return self.A.scaled(np.sqrt(self._curvature), scale).squared_norm
+        return self.A.scaled(np.sqrt(self.curvature), scale).squared_norm
 
     def curvatures(self) -> Array | None:
-        return self.A.squared_columns(self._curvature)
+        return self.A.squared_columns(self.curvature)
 
 
-class LeastSquares(_LinearModel):
-    """f(x) = ½‖Ax − b‖²."""
+class _Regression(LinearModel):
+    """A loss of Ax − b."""
+
+    def __init__(self, A: Operator | None, b: Any) -> None:
+        try:
+            shape = np.shape(b)
+        except ValueError:
+            raise InputError("b has rows of different lengths") from None
+        known = ~np.ma.getmaskarray(b).ravel() if np.ma.isMaskedArray(b) else None
+        b = b if known is None else b.filled(0)
+        A = Identity(shape) if A is None and shape and all(shape) else A
+        if A is None:
+            raise InputError(f"b has shape {shape}; without A it must be an array with at least one entry")
+        self.shaped = len(shape) > 1
+        """Whether the data came as an image, in which case x is expected as one too."""
+        self.grid = common_grid({"A": A.grid}) if self.shaped else None
+        common_grid({"the output of A": A.output_grid, "b": shape})
+        if A.complex_output and (np.iscomplexobj(unmasked(b, "b")) or np.size(b) != A.shape[0]):
+            b = real_pairs(np.ravel(floats(np.real(b), "b") + 1j * floats(np.imag(b), "b")))
+            known = None if known is None else np.repeat(known, 2)
+        b = floats(b, "b")
+        self.b = vector(b.ravel() if self.shaped else b, "b (one entry per row of A)", A.shape[0])
+        if known is not None and not known.all():
+            if not known.any():
+                raise InputError("every entry of b is masked")
+            A, self.b = rows_of(A, known), self.b[known]
+        super().__init__(A)
+
+
+class LeastSquares(_Regression):
+    """f(x) = ½‖Ax − b‖².
+
+    ``A=None`` is the identity. The data b may have any shape, and its masked entries are left out. A and b may be
+    complex, as Fourier data is; x is real.
+    """
 
     def __init__(self, A: Any, b: Any) -> None:
-        super().__init__(A)
-        self.b = vector(b, "b (one entry per row of A)", self.A.shape[0])
+        super().__init__(None if A is None else as_operator(A, "A"), b)
 
     def _value(self, x: Array) -> float:
         residual = self.A.matvec(x) - self.b
         return residual @ residual / 2
 
     def _gradient(self, x: Array) -> Array:
-        return self.A.rmatvec(self.A.matvec(x) - self.b)
+        return x - self.b if type(self.A) is Identity else self.A.rmatvec(self.A.matvec(x) - self.b)
 
 
-class Huber(_LinearModel):
-    """f(x) = Σ_i φ((Ax − b)_i), with φ(r) = r²/2 for abs(r) ≤ δ and δ(abs(r) − δ/2) beyond."""
+class Huber(_Regression):
+    """f(x) = Σ_i φ((Ax − b)_i), with φ(r) = r²/2 for abs(r) ≤ δ and δ(abs(r) − δ/2) beyond.
+
+    A and b are as in ``LeastSquares``, but real.
+    """
 
     def __init__(self, A: Any, b: Any, delta: float = 1.0) -> None:
-        super().__init__(A)
-        self.b = vector(b, "b (one entry per row of A)", self.A.shape[0])
+        super().__init__(None if A is None else real_operator(A, "A"), b)
         self.delta = number(delta, "delta")
 
     def _value(self, x: Array) -> float:
@@ -70,7 +105,7 @@ class Huber(_LinearModel):
 
 def label_signs(y: Any, rows: int, *, part: bool = False) -> tuple[Array, dict[Any, float]]:
     """Labels as ±1, the larger one being +1, and that mapping. A ``part`` of a set may have one class."""
-    y = np.asarray(y)
+    y = np.asarray(unmasked(y, "y"))
     if y.shape != (rows,):
         raise InputError(f"y has shape {y.shape}; it must be a vector of {rows} labels, one per row of A")
     if y.dtype.kind == "f":
@@ -90,7 +125,7 @@ def label_signs(y: Any, rows: int, *, part: bool = False) -> tuple[Array, dict[A
     raise InputError(f"y has one class only ({classes[0]!r}); logistic regression needs two{hint}")
 
 
-class LogisticLoss(_LinearModel):
+class LogisticLoss(LinearModel):
     """f(x) = scale · Σ_i weights_i log(1 + exp(−y_i ⟨a_i, x⟩)), the smooth term of (6.1).
 
     By default this is the mean over the rows. For one batch of a set of m rows give ``scale=1/m``; such a
@@ -98,7 +133,7 @@ class LogisticLoss(_LinearModel):
     """
 
     def __init__(self, A: Any, y: Any, scale: float | None = None, weights: Any = None) -> None:
-        super().__init__(A)
+        super().__init__(real_operator(A, "A"))
         rows = self.A.shape[0]
         self.y, self.signs = label_signs(y, rows, part=scale is not None)
         self.weights: Any = 1.0 if weights is None else vector(weights, "weights", rows)
@@ -106,7 +141,7 @@ class LogisticLoss(_LinearModel):
             raise InputError("weights must be >= 0 and not all zero")
         total = rows if weights is None else np.sum(self.weights)
         self.weights = self.weights * (1 / total if scale is None else number(scale, "scale"))
-        self._curvature = self.weights / 4
+        self.curvature = self.weights / 4
         self._minus_y = -self.y
 
     def _value(self, x: Array) -> float:

@@ -14,7 +14,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .. import errors
-from .._checks import Array, count, floats, number, vector
+from .._checks import Array, count, floats, number, unmasked, vector
 from .._linear import as_matrix
 from ..driver import Result, explain
 from ..errors import InputError
@@ -99,6 +99,7 @@ class L1LogisticRegression(ClassifierMixin, BaseEstimator):
 
     def _problems(self, X: Any, y: Any, sample_weight: Any) -> tuple[Array, list[LogisticProblem], Array]:
         """The classes, a binary problem for each row of the coefficients, and the offsets taken off the features."""
+        X, y = unmasked(X, "X"), unmasked(y, "y")
         # as_matrix checks X for NaN and infinity, and says where they are.
         X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, ensure_all_finite=False)
         X, classes = as_matrix(X, "X"), np.unique(y)
@@ -184,7 +185,9 @@ class L1LogisticRegression(ClassifierMixin, BaseEstimator):
     def decision_function(self, X: Any) -> Array:
         """⟨a, x⟩ + b for each row a; with two classes, positive for the second."""
         check_is_fitted(self, "coef_")
-        scores = validate_data(self, X, accept_sparse="csr", reset=False) @ self.coef_.T + self.intercept_
+        scores = (
+            validate_data(self, unmasked(X, "X"), accept_sparse="csr", reset=False) @ self.coef_.T + self.intercept_
+        )
         return scores[:, 0] if len(self.coef_) == 1 else scores
 
     def predict(self, X: Any) -> Array:

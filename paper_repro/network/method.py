@@ -97,7 +97,9 @@ class Network(Method[NetworkState]):
         self.transport, self.algorithm, self.mode, self.same_g = transport, algorithm, mode, same_g
         self.certificate, self.scale = certificate, 1.0 if scale is None else scale
         self.neighbours = transport.together(lambda: wiring(algorithm, mode, graph, transport.size))
-        facts = transport.gather(transport.together(lambda: [(f.lipschitz, f.size or g.size) for f, g in terms]))
+        facts = transport.gather(
+            transport.together(lambda: [(f.lipschitz, f.size or g.size or g.least_size or None) for f, g in terms])
+        )
         signs = transport.gather([getattr(f, "signs", None) for f, _ in terms])
 
         def choose() -> None:

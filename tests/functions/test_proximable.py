@@ -45,6 +45,31 @@ def test_prox_attains_equality_in_fenchel_young(kind, rng, n, step):
     assert g(z) + g.conjugate_value(p) == pytest.approx(p @ z, rel=1e-7, abs=1e-7)
 
 
+@each_function
+@given(rngs, sizes, st.integers(-150, 150), st.integers(-12, 12))
+def test_it_is_finite_at_its_own_prox_at_any_scale(kind, rng, n, exponent, step_exponent):
+    g = build(kind, rng, n)
+    assert np.isfinite(g(g.prox(10.0**exponent * rng.normal(size=n), 10.0**step_exponent)))
+
+
+@pytest.mark.parametrize("inner", [k for k in CATALOGUE if k is not F.Conjugate], ids=lambda kind: kind.__name__)
+@given(rngs, sizes, st.integers(-100, 100), st.integers(-6, 15))
+def test_so_are_its_conjugate_and_a_distant_translate(inner, rng, n, exponent, shift_exponent):
+    g, x = build(inner, rng, n), 10.0**exponent * rng.normal(size=n)
+    for derived in (F.Conjugate(g), F.Translated(g, 10.0**shift_exponent * rng.normal(size=n))):
+        assert np.isfinite(derived(derived.prox(x, 0.3)))
+
+
+@each_function
+@given(rngs, sizes, scales)
+def test_the_dual_share_makes_the_conjugate_finite_and_the_floor_is_one(kind, rng, n, scale):
+    g, p = build(kind, rng, n), scale * rng.normal(size=n)
+    share = g.dual_share(p)
+    assert 0 <= share <= 1
+    assert share == 0 or np.isfinite(g.conjugate_value(share * p))
+    assert g.floor <= g(g.prox(p, 1e6)) + 1e-9
+
+
 WITH_TWIN = [kind for kind in CATALOGUE if twin(build(kind, np.random.default_rng(0), 4), cp.Variable(4))]
 
 
@@ -92,7 +117,15 @@ def test_closed_forms():
         (lambda: F.Box([0, 0], [1, 1, 1]), "shapes disagree"),
         (lambda: F.AffineSet([[1], [1]], [0, 1]), "empty"),
         (lambda: F.HalfSpace([0, 0], 1), "must not be zero"),
-        (lambda: F.GroupL21(1, [[0, 1], [1]]), "overlap"),
+        (lambda: F.GroupL21(1, [[0, 1], [1]]).prox([1, 2]), "overlap"),
+        (lambda: F.GroupL21([1, 2, 3], [[0, 1], [2]]), "shapes disagree"),
+        (lambda: F.GroupL21(1, [[0, 0]]), "twice"),
+        (lambda: F.GroupL21(1, [[0, -1]]), "whole numbers from 0"),
+        (lambda: F.GroupL21(1, [[0, 5]])([1, 2]), "at least 6"),
+        (lambda: F.Poisson([1, -1]), "counts must be >= 0"),
+        (lambda: F.TotalVariation((3, 3), channel_axis=2), "channel_axis"),
+        (lambda: F.TotalVariation((3, 3)).prox(np.ones((3, 3))), "as h"),
+        (lambda: F.TotalVariation((3, 4))(np.ones((4, 3))), r"the shape \(3, 4\)"),
         (lambda: F.Consensus(2).prox([1, 2, 3]), "equal blocks"),
         (lambda: F.Scaled(abs, 2), "ProxFunction"),
         (lambda: F.ProxFunction(sum, lambda x, step: x[:1]).prox([1, 2]), "returned shape"),

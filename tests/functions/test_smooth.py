@@ -61,7 +61,7 @@ def test_a_sparse_quadratic_need_not_be_diagonally_dominant():
         (lambda: LeastSquares([[1, np.inf]], [0]), "infinity at index 0, 1"),
         (lambda: LeastSquares(scipy.sparse.csr_array([[np.nan]]), [0]), "NaN"),
         (lambda: LeastSquares([[1j]], [0]), "real numbers"),
-        (lambda: LeastSquares(np.eye(2), [[0], [1]]), "length 2"),
+        (lambda: LeastSquares(np.eye(2), [[0], [1], [2]]), "length 2"),
         (lambda: LeastSquares([[1e200]], [0]).lipschitz, "overflows"),
         (lambda: Quadratic([[1, 2], [0, 1]]), "symmetric"),
         (lambda: Quadratic([[1, 2], [2, 1]]), "semidefinite"),

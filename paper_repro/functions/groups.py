@@ -1,0 +1,157 @@
+"""Sums of Euclidean norms over groups of entries, and total variation."""
+
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, Grid, common_size, count, floats, per_entry, size_of, unmasked
+from .._grids import Gradient, Selection, as_grid, spatial_axes
+from .._linear import Operator
+from ..errors import InputError
+from .base import Proximable, indicator, share_within
+from .penalties import L1, Penalty
+
+
+def _needs_operator(what: str) -> InputError:
+    return InputError(f"{what} has no prox in closed form; give it to Problem as h, which then applies its operator")
+
+
+class GroupL21(Penalty):
+    """g(x) = Σ_G weight_G · ‖x_G‖₂. ``weight`` is one number, or one for each group.
+
+    Give ``groups`` as lists of indices, or as one label per entry; weights then follow the sorted labels. An entry
+    in no list is free. Lists may overlap if this function is a problem's h. Or give ``components=k``: x is then k
+    equal parts end to end and each group takes one entry of every part, as ``Gradient2D`` lays them out.
+    """
+
+    def __init__(self, weight: Any = 1.0, groups: Any = None, *, components: int | None = None) -> None:
+        self.weight = per_entry(weight, "weight", nonnegative=True, flatten=True)
+        if (groups is None) == (components is None):
+            raise InputError("GroupL21 needs either groups or components")
+        self.components = 1 if components is None else count(components, "components")
+        self.labels: Array | None = None
+        """The group of each member."""
+        self.members: Array | None = None
+        """The entry of x that each member is; None if every entry is one."""
+        if groups is None:
+            self.size = self.weight.size * self.components if np.ndim(self.weight) else None
+            return
+        if not hasattr(groups, "__len__") or len(unmasked(groups, "groups")) == 0:
+            raise InputError("groups must be one label per entry, or lists of indices")
+        if np.ndim(next(iter(groups))) == 0:
+            names, self.labels = np.unique(groups, return_inverse=True)
+            self.n_groups, self.size = len(names), len(groups)
+        else:
+            self.members, self.labels = _members(groups)
+            self.n_groups, self.least_size = len(groups), int(self.members.max()) + 1
+            self.has_prox = len(np.unique(self.members)) == len(self.members)
+        common_size({"groups": self.n_groups, "weight": size_of(weight=self.weight)})
+
+    def split(self, size: int) -> tuple[Proximable, Operator | None]:
+        if self.has_prox or self.members is None or self.labels is None:
+            return self, None
+        # Each group gets its own copy of the entries that it shares.
+        weight = self.weight[np.unique(self.labels)] if np.ndim(self.weight) else self.weight
+        return GroupL21(weight, self.labels), Selection(self.members, size)
+
+    def _lengths(self, x: Array) -> Array:
+        x = x if self.members is None else x[self.members]
+        with np.errstate(over="ignore"):
+            squares = self._sums(x * x)
+        if 1e-280 < squares.max(initial=0) < np.inf or not 0 < (largest := np.abs(x).max(initial=0)) < np.inf:
+            return np.sqrt(squares)
+        return largest * np.sqrt(self._sums((x / largest) ** 2))
+
+    def _sums(self, values: Array) -> Array:
+        if self.labels is not None:
+            return np.bincount(self.labels, values, self.n_groups)
+        if values.size % self.components:
+            raise InputError(f"a vector of length {values.size} does not split into {self.components} components")
+        return values.reshape(self.components, -1).sum(axis=0)
+
+    def _spread(self, per_group: Array, free: Array) -> Array:
+        """Each entry gets its group's value or, if it has none, keeps that in ``free``."""
+        if self.labels is None:
+            return np.tile(per_group, self.components)
+        if self.members is None:
+            return per_group[self.labels]
+        out = free.copy()
+        out[self.members] = per_group[self.labels]
+        return out
+
+    def _means(self, values: Array) -> Array:
+        values = values if self.members is None else values[self.members]
+        return self._sums(values) / np.maximum(self._sums(np.ones(values.size)), 1)
+
+    def pooled(self, steps: Array) -> Array:
+        return self._spread(np.exp(self._means(np.log(steps))), steps)
+
+    def _value(self, x: Array) -> float:
+        return np.sum(self.weight * self._lengths(x))
+
+    def _prox(self, x: Array, step: Any) -> Array:
+        if not self.has_prox:
+            raise _needs_operator("GroupL21 with groups that overlap")
+        threshold = self.weight * (self._means(step) if np.ndim(step) else step)
+        keep = 1 - threshold / np.maximum(np.maximum(self._lengths(x), threshold), np.finfo(float).tiny)
+        if self.labels is None:
+            return (x.reshape(self.components, -1) * keep).ravel()
+        return x * self._spread(keep, np.ones(x.size))
+
+    def _free(self, p: Array) -> Array:
+        return p[:0] if self.members is None else np.delete(p, self.members)
+
+    def conjugate_value(self, p: Array) -> float:
+        if not self.has_prox:
+            return super().conjugate_value(p)
+        return indicator(self._lengths(p) - self.weight, self.weight) + indicator(np.abs(self._free(p)), 0)
+
+    def dual_share(self, p: Array) -> float:
+        return 0.0 if self._free(p).any() else share_within(self._lengths(p), self.weight)
+
+
+def _members(groups: Any) -> tuple[Array, Array]:
+    lists = [floats(sorted(group) if isinstance(group, set) else group, "each group") for group in groups]
+    if any(group.ndim != 1 or (group < 0).any() or (group % 1).any() for group in lists) or not sum(map(len, lists)):
+        raise InputError("each group must be a list of indices, which are whole numbers from 0 on")
+    if any(len(np.unique(group)) < len(group) for group in lists):
+        raise InputError("an index occurs twice in one group; for one label per entry, give a flat list")
+    members, labels = np.concatenate(lists).astype(int), np.repeat(np.arange(len(lists)), list(map(len, lists)))
+    order = np.argsort(members, kind="stable")
+    return members[order], labels[order]
+
+
+class TotalVariation(Penalty):
+    """h(x) = Σ_i weight_i · ‖(∇x)_i‖ for a signal, image or volume, with forward differences inside its edges.
+
+    It brings its own D, so give it to ``Problem`` as h. The norm is Euclidean if ``isotropic`` and otherwise l1. Each
+    channel along ``channel_axis`` has its own total variation, and these are added. ``weight`` is a number, or an
+    array of the given shape.
+    """
+
+    has_prox = False
+
+    def __init__(
+        self, shape: int | Grid, weight: Any = 1.0, channel_axis: int | None = None, isotropic: bool = True
+    ) -> None:
+        self.grid = as_grid(shape)
+        self.size = prod(self.grid)
+        self.D = Gradient(self.grid, spatial_axes(self.grid, channel_axis))
+        weight = floats(weight, "weight")
+        if weight.shape not in ((), self.grid):
+            raise InputError(f"weight has shape {weight.shape}; it must be a number or have the shape {self.grid}")
+        k, weight = len(self.D.axes), weight.ravel() if weight.ndim else weight
+        if isotropic and k > 1:
+            self.norm: Proximable = GroupL21(weight, components=k)
+        else:
+            self.norm = L1(np.tile(weight, k) if weight.ndim else weight)
+
+    def split(self, size: int) -> tuple[Proximable, Operator]:
+        return self.norm, self.D
+
+    def _value(self, x: Array) -> float:
+        return self.norm(self.D.matvec(x))
+
+    def _prox(self, x: Array, step: Any) -> Array:
+        raise _needs_operator("TotalVariation")
