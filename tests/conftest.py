@@ -1,5 +1,6 @@
 import csv
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -13,27 +14,16 @@ settings.register_profile("thorough", settings.get_profile("seeded"), max_exampl
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 threadpool_limits(1)
 
-QUICK = [
-    "test_checkpoint",
-    "test_contract",
-    "test_driver",
-    "test_fit",
-    "test_kernels",
-    "test_layers",
-    "test_ledger",
-    "test_libsvm",
-    "test_models",
-    "test_operators",
-    "test_portability",
-    "test_smooth",
-    "test_tables",
-]
+QUICK = re.compile(
+    "test_(checkpoint|contract|driver|fit|inputs|kernels|layers|ledger|libsvm|metrics|models|operators|portability"
+    "|smooth|tables)"
+)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.path.stem in QUICK:
+        if QUICK.fullmatch(item.path.stem):
             item.add_marker(pytest.mark.quick)
 
 

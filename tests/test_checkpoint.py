@@ -26,6 +26,7 @@ METHODS = {
     "pdfp2o": lambda: PDFP2O(problem),
     "spdfp2o": lambda: SPDFP2O(problem, relaxation=0.7),
     "auto": lambda: SPDFP2O(problem, "auto"),
+    "auto-pdfp2o": lambda: PDFP2O(problem, "auto"),
     "smspdfp2o": lambda: SMSPDFP2O(terms()),
     "daspdfp2o": lambda: DASPDFP2O(terms(), path, activation="coins"),
     "km": lambda: RandomizedKM(lambda x: 1 - 0.9 * x[::-1], [1, 1]),
@@ -47,7 +48,7 @@ def test_resuming_gives_the_uninterrupted_run(name, tmp_path):
     assert resumed.history["error"].tolist() == straight.history["error"].tolist()
 
 
-@pytest.mark.parametrize("name", ["spdfp2o", "daspdfp2o", "agents"])
+@pytest.mark.parametrize("name", ["spdfp2o", "daspdfp2o", "agents", "auto", "auto-pdfp2o"])
 def test_version_1_files_still_resume(name, tmp_path):
     saved = shutil.copy(Path(__file__).parent / "stored" / f"checkpoint-v1-{name}.npz", tmp_path)
     resumed = solve(METHODS[name](), max_passes=40, checkpoint=saved, resume=True)

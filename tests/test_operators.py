@@ -7,7 +7,18 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from paper_repro import InputError
-from paper_repro.operators import Convolution, Difference, EdgeOperator, Gradient2D, Identity, Stack, as_operator
+from paper_repro.automatic import structure
+from paper_repro.operators import (
+    Convolution,
+    Difference,
+    EdgeOperator,
+    Fourier,
+    Gradient2D,
+    Identity,
+    Mask,
+    Stack,
+    as_operator,
+)
 
 rng = np.random.default_rng(0)
 A, KERNEL = rng.normal(size=(3, 5)), rng.normal(size=(3, 3))
@@ -25,6 +36,13 @@ OPERATORS = {
     "stack": Stack([A, Difference(5)]),
     "stack with identity": Stack([A, Identity(5)]),
     "edges": EdgeOperator(nx.lollipop_graph(3, 2), 2),
+    "mask": Mask(KERNEL > 0),
+    "fourier": Fourier(rng.random((4, 5)) < 0.4),
+    "complex matrix": as_operator(A + 1j * A[::-1]),
+    "complex pylops": as_operator(pylops.signalprocessing.FFT2D((3, 4))),
+    "multiple": -2 * Difference(4),
+    "product": Difference(3) @ as_operator(A),
+    "sum": Identity(3) - Convolution([1, 2], 3),
     "scaled": Difference(4).scaled(np.arange(3.0), np.arange(4.0)),
 }
 
@@ -34,6 +52,49 @@ def test_adjoint_and_exact_norm(name):
     D = OPERATORS[name]
     np.testing.assert_allclose(D.T.toarray(), D.toarray().T, atol=1e-13)
     assert D.squared_norm == pytest.approx(np.linalg.norm(D.toarray(), 2) ** 2, rel=1e-12)
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+def test_the_entries_written_down_are_those_of_the_products(name):
+    matrix = structure.entries(OPERATORS[name])
+    np.testing.assert_allclose(scipy.sparse.csr_array(matrix).toarray(), OPERATORS[name].toarray(), atol=1e-13)
+
+
+@pytest.mark.parametrize(("boundary", "mode"), [("periodic", "wrap"), ("reflect", "reflect"), ("zero", "constant")])
+@pytest.mark.parametrize(
+    ("kernel", "shape"), [((3,), (7,)), ((4,), (4,)), ((2, 5), (6, 5)), ((3, 3, 1), (4, 5, 3)), ((3, 2, 3), (3, 4, 5))]
+)
+def test_blur_is_scipys_at_every_kind_of_edge(boundary, mode, kernel, shape):
+    kernel, image = (np.random.default_rng(2).normal(size=size) for size in (kernel, shape))
+    D = Convolution(kernel, shape, boundary)
+    np.testing.assert_allclose(D @ image, scipy.ndimage.convolve(image, kernel, mode=mode), atol=1e-13)
+    np.testing.assert_allclose(D.T.toarray(), D.toarray().T, atol=1e-13)
+    np.testing.assert_allclose(structure.entries(D).toarray(), D.toarray(), atol=1e-13)
+    assert D.squared_norm >= np.linalg.norm(D.toarray(), 2) ** 2 * (1 - 1e-12)
+
+
+def test_the_algebra_is_that_of_matrices():
+    D, E, sparse = Difference(5), as_operator(A), scipy.sparse.csr_array(A)
+    d = D.toarray()
+    pairs = [
+        (np.float64(2) * D, 2 * d),
+        (D / 4, d / 4),
+        (E @ D.T, A @ d.T),
+        (A @ D.T, A @ d.T),
+        (sparse @ D.T, A @ d.T),
+        (D @ A.T, d @ A.T),
+        (D @ sparse.T, d @ A.T),
+        (A + E - 3 * E, -A),
+    ]
+    for operator, matrix in pairs:
+        np.testing.assert_allclose(operator.toarray(), matrix, atol=1e-13)
+
+
+def test_large_products_and_sums_have_valid_bounds():
+    D = Difference(1500)
+    for operator in (Difference(1499) @ D, D + 2 * D):
+        exact = np.linalg.norm(structure.entries(operator).toarray(), 2) ** 2
+        assert exact <= operator.squared_norm * (1 + 1e-12) <= 1.01 * exact
 
 
 def test_what_they_compute():
@@ -73,6 +134,13 @@ def test_a_known_norm_is_taken_without_changing_the_original():
         (lambda: Stack([A, Identity(4)]), "shapes disagree"),
         (lambda: Convolution(KERNEL, (2, 9)), "does not fit"),
         (lambda: Identity(2) @ np.ones(3), "cannot act"),
+        (lambda: Identity(2) @ Identity(3), "cannot be composed"),
+        (lambda: Identity(2) + Identity(3), "cannot be added"),
+        (lambda: Identity(2) * Identity(2), "compose operators with @"),
+        (lambda: np.nan * Identity(2), "NaN"),
+        (lambda: Mask([0, 2, 5]), "True and False"),
+        (lambda: Convolution(KERNEL, (4, 4), "mirror"), "unknown boundary"),
+        (lambda: as_operator(LinearOperator((2, 2), lambda x: x + 1, lambda v: v)), "not linear"),
         (lambda: EdgeOperator(nx.Graph([(0, 1), (2, 3)])), "disconnected"),
         (lambda: EdgeOperator(nx.Graph([(0, 1), (1, 1)])), "self-loop at node 1"),
         (lambda: EdgeOperator(nx.DiGraph([(0, 1)])), "undirected"),

@@ -10,8 +10,7 @@ from ..errors import InputError
 from ..functions import LeastSquares, Proximable
 from ..operators import Identity
 from ..problem import Problem
-from .auto_gamma import Tunable, Tuning
-from .base import dual_start, of_type
+from .base import WholeMethod, dual_start, of_type
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +20,9 @@ class State:
     v: Array
     x: Array
     Dtv: Array
-    tuning: Tuning | None = None
 
 
-class PDFP2O(Tunable[State]):
+class PDFP2O(WholeMethod[State]):
     """The primal-dual fixed point algorithm of Chen, Huang and Zhang, for min f(x) + h(Dx)::
 
         v⁺ = (I − prox_{(γ/λ)h})(D(x − γ∇f(x)) + (I − λDDᵀ)v)
@@ -33,8 +31,6 @@ class PDFP2O(Tunable[State]):
     It converges for 0 < γ < 2β and 0 < λ ≤ 1/λ_max(DDᵀ) (Theorem 3.1). A problem with a term g is first
     stacked as in (3.2). The other arguments are those of ``SPDFP2O``.
     """
-
-    duals = ("v",)
 
     def __init__(
         self,
@@ -59,24 +55,23 @@ class PDFP2O(Tunable[State]):
     def step(self, state: State) -> State:
         """The operator T."""
         f, h, D = self.problem.f, self.h, self.D
-        steps = self.steps_at(state)
-        gamma, lam, relax = steps.gamma, steps.lam, steps.relax
+        gamma, lam, relax = self.gamma, self.lam, self.steps.relax
         half = state.x - gamma * f.gradient(state.x)
         w = D @ (half - lam * state.Dtv) + state.v
         v = w - h.prox(w, gamma / lam)
         Dtv = D.T @ v
         x = half - lam * Dtv
-        return State(relax(state.v, v), relax(state.x, x), relax(state.Dtv, Dtv), state.tuning)
+        return State(relax(state.v, v), relax(state.x, x), relax(state.Dtv, Dtv))
 
     def point(self, state: State) -> Array:
         """The prox point of the term that acts on x itself, if there is one."""
-        problem, step = self.problem, self.prox_step(state)
+        problem, step = self.problem, self.gamma / self.lam
         if problem.has_g:
             return problem.g.prox(state.x + state.v[-problem.size :], step)
         return problem.h.prox(state.x + state.v, step) if isinstance(self.D, Identity) else state.x
 
     def multiplier(self, state: State) -> Array:
-        return state.v[: self.problem.D.shape[0]] / self.prox_step(state)
+        return self.lam / self.gamma * state.v[: self.problem.D.shape[0]]
 
 
 def forward_backward(problem: Problem, gamma: float | None = None) -> PDFP2O:

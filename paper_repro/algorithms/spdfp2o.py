@@ -5,8 +5,7 @@ from typing import Any
 
 from .._checks import Array
 from ..problem import Problem
-from .auto_gamma import Tunable, Tuning
-from .base import dual_start, of_type
+from .base import WholeMethod, dual_start, of_type
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,10 +16,9 @@ class State:
     y: Array
     x: Array
     Dtv: Array
-    tuning: Tuning | None = None
 
 
-class SPDFP2O(Tunable[State]):
+class SPDFP2O(WholeMethod[State]):
     """Algorithm 1, for min f(x) + g(x) + h(Dx). With R_φ = I − prox_{(γ/λ)φ}::
 
         half = x − γ∇f(x)
@@ -38,8 +36,6 @@ class SPDFP2O(Tunable[State]):
         relaxation: ρ in u⁺ = u + ρ(Tu − u), with 0 < ρ < 2 − γ/(2β); by default 1, unless γ is adapted.
         check_steps: False admits parameters outside these ranges, for studying divergence.
     """
-
-    duals = ("v", "y")
 
     def __init__(
         self,
@@ -63,8 +59,7 @@ class SPDFP2O(Tunable[State]):
     def step(self, state: State) -> State:
         """The operator T."""
         f, g, h, D = self.problem.f, self.problem.g, self.problem.h, self.problem.D
-        steps = self.steps_at(state)
-        gamma, lam, relax = steps.gamma, steps.lam, steps.relax
+        gamma, lam, relax = self.gamma, self.lam, self.steps.relax
         half = state.x - gamma * f.gradient(state.x)
         s = half - lam * (state.Dtv + state.y)
         v, y = state.v + D @ s, state.y + s
@@ -72,11 +67,11 @@ class SPDFP2O(Tunable[State]):
         y = y - g.prox(y, gamma / lam)  # (3.4b)
         Dtv = D.T @ v
         x = half - lam * (Dtv + y)  # (3.4c)
-        return State(relax(state.v, v), relax(state.y, y), relax(state.x, x), relax(state.Dtv, Dtv), state.tuning)
+        return State(relax(state.v, v), relax(state.y, y), relax(state.x, x), relax(state.Dtv, Dtv))
 
     def point(self, state: State) -> Array:
         """prox_{(γ/λ)g}(x + y). It has the limit of x, and unlike x it is feasible and exactly sparse."""
-        return self.problem.g.prox(state.x + state.y, self.prox_step(state))
+        return self.problem.g.prox(state.x + state.y, self.gamma / self.lam)
 
     def multiplier(self, state: State) -> Array:
-        return state.v / self.prox_step(state)
+        return self.lam / self.gamma * state.v

@@ -46,7 +46,7 @@ def certified(problem: LogisticProblem, tol: float = CERTIFIED, x0: Array | None
 
 
 # Here a method that misses the tolerance or diverges is a finding, which the tables record.
-_quietly = partial(solve, warn=False)
+_quietly: Callable[..., Result] = partial(solve, warn=False)
 
 
 @dataclass(frozen=True)

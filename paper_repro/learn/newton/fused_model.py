@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._optimality import feature_scale
-from ...algorithms.auto_gamma import rebalanced
+from ...automatic.gamma import rebalanced
 from ...functions.penalties import soft_threshold
 from . import model_kernels as kernels
 from .hessian import Hessian

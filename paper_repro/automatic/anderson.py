@@ -1,0 +1,127 @@
+"""Anderson mixing: go on from the combination of recent steps whose residual Tu − u is least.
+
+Where T is affine, as it is near the solution of a piecewise linear or quadratic problem, this is GMRES. No theorem
+covers it here. Two safeguards keep it in check: a mixed point stays near the plain one, and it is given up if its
+residual turns out much larger than the last.
+"""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._checks import Array
+from .step import Point, Step, Weight
+
+_GROWTH, _LONG, _REACH, _RIDGE = 2.0, 0.02, 0.5, 1e-10
+
+
+class History:
+    """Differences of successive outputs and residuals. Rows are only ever added, so states can share it."""
+
+    def __init__(self, depth: int, size: int) -> None:
+        self.outputs, self.residuals = np.empty((2, depth, size))
+        self.gram, self.filled = np.zeros((depth, depth)), 0
+
+    def with_free_row(self, row: int) -> "History":
+        """This history or, if another state has already gone on from there, a copy of the rows before."""
+        if row == self.filled:
+            return self
+        other = History(*self.outputs.shape)
+        other.outputs[:row], other.residuals[:row] = self.outputs[:row], self.residuals[:row]
+        other.gram, other.filled = self.gram.copy(), row
+        return other
+
+
+class Memory(NamedTuple):
+    """The last accepted step: its output, its residual r, the Pr that gives ‖r‖²_P, and how many rows precede it."""
+
+    output: Array
+    residual: Array
+    image: Array
+    history: History
+    rows: int
+
+
+def depth_for(size: int) -> int:
+    """How many steps to remember, for points with this many entries. 0 where mixing would cost more than it saves."""
+    return 30 if size <= 20_000 else 10 if size <= 500_000 else 0
+
+
+class Mixer:
+    """Mixing for one choice of the weights, in the norm ‖·‖_P in which T is averaged."""
+
+    def __init__(self, u: Point, weights: Sequence[Weight], units: Weight, multiplicity: Weight) -> None:
+        ends = np.cumsum([len(part) for part in (u.x, *u.p)]).tolist()
+        self._n, self._duals = ends[0], [slice(*span) for span in itertools.pairwise(ends)]
+        self._multiplicity, self.depth = multiplicity, depth_for(ends[-1] + ends[0])
+        self._ruler = np.zeros(ends[-1] + ends[0])
+        """The weights of a plain norm of (x, p), which measures how far mixing reaches."""
+        self._ruler[: self._n] = units
+        for span, W in zip(self._duals, weights, strict=True):
+            self._ruler[span] = 1 / W
+
+    def mix(self, memory: Memory | None, u: Point, step: Step, relaxation: float) -> tuple[Point, Memory | None]:
+        """The point to go on from, given the step that was taken from u."""
+        n, new = self._n, step.point
+        output = np.concatenate([new.x, *new.p, new.pull])
+        residual = output - np.concatenate([u.x, *u.p, u.pull])
+        # ‖r‖²_P = ⟨Δx, QΔx⟩ + ⟨Δp, Δp/W⟩ − ⟨KᵀΔp, Q⁻¹KᵀΔp⟩, and the step has already formed these products.
+        image = self._ruler * residual
+        image[:n] = -self._multiplicity * step.push
+        image[-n:] = self._multiplicity * (residual[:n] + relaxation * step.descent)
+        mixed, memory = self._combined(memory, output, residual, image)
+        return Point(mixed[:n], [mixed[span] for span in self._duals], mixed[-n:]), memory
+
+    def _went_wrong(self, memory: Memory, output: Array, residual: Array, image: Array, square: float) -> bool:
+        if not square <= _GROWTH * (memory.residual @ memory.image):
+            return True
+        # Where f is nearly affine the residual is the same everywhere, and only its direction shows a long jump astray.
+        jump = output - residual - memory.output
+        astray = -(jump @ image) > 0.5 * (jump @ memory.image)
+        return bool(astray and (self._ruler * jump) @ jump > _LONG**2 * ((self._ruler * output) @ output))
+
+    def _combined(
+        self, memory: Memory | None, output: Array, residual: Array, image: Array
+    ) -> tuple[Array, Memory | None]:
+        square = float(residual @ image)
+        if memory is not None and memory.rows and self._went_wrong(memory, output, residual, image, square):
+            return memory.output, None
+        if memory is None or memory.rows == self.depth:
+            return output, Memory(output, residual, image, History(self.depth, len(output)), 0)
+        history, last = memory.history.with_free_row(memory.rows), memory.rows
+        np.subtract(output, memory.output, out=history.outputs[last])
+        np.subtract(residual, memory.residual, out=history.residuals[last])
+        history.filled = rows = last + 1
+        residuals = history.residuals[:rows]
+        history.gram[last, :rows] = history.gram[:rows, last] = residuals @ (image - memory.image)
+        gram = history.gram[:rows, :rows].copy()
+        gram.flat[:: rows + 1] += _RIDGE * (gram.diagonal() + square)
+        _, coefficients, failed = lapack.dposv(gram, residuals @ image)
+        jump = coefficients @ history.outputs[:rows]
+        length, reach = (self._ruler * jump) @ jump, _REACH**2 * ((self._ruler * output) @ output)
+        if failed or not np.isfinite(length):
+            return output, None
+        if length > reach:
+            jump *= np.sqrt(reach / length)
+        return output - jump, Memory(output, residual, image, history, rows)
+
+
+def pack(memory: Memory | None) -> dict[str, Array]:
+    if memory is None:
+        return {}
+    history, rows = memory.history, memory.rows
+    differences = np.array([history.outputs[:rows], history.residuals[:rows]])
+    return {"mixing_last": np.array(memory[:3]), "mixing_differences": differences, "mixing_gram": history.gram}
+
+
+def unpack(arrays: dict[str, Array]) -> Memory | None:
+    if "mixing_last" not in arrays:
+        return None
+    (output, residual, image), (outputs, residuals) = arrays["mixing_last"], arrays["mixing_differences"]
+    history, rows = History(len(arrays["mixing_gram"]), len(output)), len(outputs)
+    history.outputs[:rows], history.residuals[:rows] = outputs, residuals
+    history.gram, history.filled = arrays["mixing_gram"], rows
+    return Memory(output, residual, image, history, rows)

@@ -1,0 +1,142 @@
+"""Compiled sweeps over an image for ``compiled.py``. They write into arrays that the caller provides.
+
+An axis is given by its stride and its side. A p for total variation holds one part for each axis, end to end, which
+is 0 at the far edge of that axis. Unsigned indices spare the loops a test for negative ones, and let them vectorise.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba import uint64 as index
+from numba.extending import overload
+
+from .._checks import Array
+from .._compile import kernel
+
+_LINE = 1024
+"""Entries handled at a time, so that they stay in the fastest cache."""
+
+
+def _at(values: Array | float, j: int) -> float:
+    """Entry j of an array, or the one number that stands for all entries."""
+    raise NotImplementedError("only compiled code calls this")
+
+
+@overload(_at, strict=False)
+def _choose_at(values: Any, j: Any) -> Any:
+    return (lambda values, j: values[j]) if isinstance(values, types.Array) else (lambda values, j: values)
+
+
+@kernel
+def descend(x: Array, slope: Array | float, offset: Array, pull: Array, inverse: Array | float, s: Array) -> None:
+    """s = x − Q⁻¹(∇f(x) + Kᵀp), where ∇f(x) = slope · x + offset."""
+    for j in range(index(len(x))):
+        s[j] = x[j] - _at(inverse, j) * (_at(slope, j) * x[j] + offset[j] + pull[j])
+
+
+@kernel
+def finish(x: Array, s: Array, pull: Array, new_pull: Array, inverse: Array | float, relaxation: float) -> None:
+    """The relaxed x⁺, in place."""
+    for j in range(index(len(x))):
+        x[j] += relaxation * (s[j] - x[j]) - _at(inverse, j) * (new_pull[j] - pull[j])
+
+
+@kernel
+def finish_and_descend(
+    x: Array,
+    s: Array,
+    pull: Array,
+    new_pull: Array,
+    inverse: Array | float,
+    relaxation: float,
+    slope: Array | float,
+    offset: Array,
+) -> None:
+    """``finish`` and the next step's ``descend`` in one sweep, which also clears ``pull`` for reuse."""
+    for j in range(index(len(x))):
+        x[j] = new = x[j] + relaxation * (s[j] - x[j]) - _at(inverse, j) * (new_pull[j] - pull[j])
+        s[j] = new - _at(inverse, j) * (_at(slope, j) * new + offset[j] + new_pull[j])
+        pull[j] = 0.0
+
+
+@kernel
+def _inverse_roots(squares: Array) -> None:
+    """1/√max(q, 1) in place: in single precision, which is faster, and then refined to double."""
+    huge = False
+    for j in range(index(len(squares))):
+        huge |= squares[j] > 1e37
+    for j in range(index(len(squares))):
+        q = squares[j] if squares[j] > 1.0 else 1.0
+        if huge:
+            squares[j] = 1 / np.sqrt(q)
+        else:
+            root = np.float64(np.float32(1) / np.sqrt(np.float32(q)))
+            error = 1 - q * root * root
+            squares[j] = root + root * error * (0.5 + 0.375 * error)
+
+
+@kernel
+def _differences(s: Array, start: int, width: int, stride: int, side: int, out: Array, offset: int) -> None:
+    for j in range(index(max(min(width, len(s) - stride - start), 0))):
+        out[index(offset) + j] = s[index(start + stride) + j] - s[index(start) + j]
+    period = stride * side
+    for edge in range(start - start % period + period - stride, start + width, period):
+        for k in range(max(edge, start), min(edge + stride, start + width)):
+            out[index(offset + k - start)] = 0.0
+
+
+@kernel
+def ascend_variation(
+    s: Array, p: Array, axes: Array, W: float, radius: float, isotropic: bool, relaxation: float, pull: Array
+) -> None:
+    """The relaxed p⁺ in place, which projects p + WKs onto a ball or a box; and adds Kᵀp⁺ to ``pull``."""
+    n, unit = len(s), 1 / radius
+    trials, shrink = np.empty(len(axes) * _LINE), np.empty(_LINE)
+    for start in range(0, n, _LINE):
+        width = min(_LINE, n - start)
+        shrink[:] = 0.0
+        for a in range(len(axes)):
+            _differences(s, start, width, axes[a, 0], axes[a, 1], trials, a * _LINE)
+            line, own = index(a * _LINE), index(a * n + start)
+            for j in range(index(width)):
+                trials[line + j] = trial = p[own + j] + W * trials[line + j]
+                shrink[j] += (trial * unit) ** 2
+        if isotropic:
+            _inverse_roots(shrink)
+        for a in range(len(axes)):
+            line, own, here = index(a * _LINE), index(a * n + start), index(start)
+            for j in range(index(width)):
+                trial = trials[line + j]
+                projected = trial * shrink[j] if isotropic else min(max(trial, -radius), radius)
+                p[own + j] = new = p[own + j] + relaxation * (projected - p[own + j])
+                pull[here + j] -= new
+            first = max(start, axes[a, 0])  # the first entry with a neighbour behind it
+            behind = index(a * n + first - axes[a, 0])
+            for j in range(index(max(start + width - first, 0))):
+                pull[index(first) + j] += p[behind + j]
+
+
+@kernel
+def ascend_box(s: Array, p: Array, W: float, lower: float, upper: float, relaxation: float, pull: Array) -> None:
+    """The same for a box on x."""
+    for j in range(index(len(s))):
+        argument = p[j] / W + s[j]
+        p[j] += relaxation * (W * (argument - min(max(argument, lower), upper)) - p[j])
+        pull[j] += p[j]
+
+
+@kernel
+def variation(x: Array, axes: Array, inner_squares: bool, outer_root: bool) -> float:
+    """Σ over entries of Σ over axes of the differences' squares or sizes; with the root of each inner sum if asked."""
+    total, differences, sums = 0.0, np.empty(_LINE), np.empty(_LINE)
+    for start in range(0, len(x), _LINE):
+        width = min(_LINE, len(x) - start)
+        sums[:] = 0.0
+        for a in range(len(axes)):
+            _differences(x, start, width, axes[a, 0], axes[a, 1], differences, 0)
+            for j in range(index(width)):
+                sums[j] += differences[j] ** 2 if inner_squares else abs(differences[j])
+        for j in range(index(width)):
+            total += np.sqrt(sums[j]) if outer_root else sums[j]
+    return total

@@ -1,0 +1,117 @@
+"""The benchmark's problems, and the ways in which a run can be watched, stopped and resumed."""
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from paper_repro import SPDFP2O, ConvergenceWarning, FiniteSum, InputError, Problem, solve
+from paper_repro import functions as F
+from paper_repro.automatic import Automatic, choice
+from paper_repro.experiments.benchmarks import conic
+from paper_repro.experiments.benchmarks.everyday_problems import PROBLEMS
+from paper_repro.operators import Difference
+from tests.oracle import minimiser
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_it_reaches_cvxpys_minimum_with_no_options(name):
+    problem = PROBLEMS[name]()
+    result, minimum = solve(problem), conic.solver(problem)(tol_gap_abs=1e-10, tol_gap_rel=1e-10)
+    assert result.n_passes <= 5000
+    assert result.objective == pytest.approx(minimum, rel=3e-6)
+    assert not result.gap < result.objective - minimum - 1e-9 * abs(minimum)
+
+
+@pytest.mark.parametrize(
+    ("name", "metric", "test"),
+    [
+        ("lasso on raw features", "a dense factorisation, with Anderson mixing", "duality gap"),
+        ("trend filtering", "a sparse factorisation", "duality gap"),
+        ("denoising", "a DCT, with compiled total variation", "duality gap"),
+        ("Fourier imaging", "an FFT", "residual"),
+        ("median regression", "a dense factorisation", "residual"),
+    ],
+)
+def test_the_result_says_what_was_chosen_and_what_ended_it(name, metric, test):
+    result = solve(PROBLEMS[name]())
+    assert metric in result.method
+    assert (result.test, np.isfinite(result.gap)) == (test, test == "duality gap")
+
+
+@pytest.mark.parametrize(
+    ("name", "cut"),
+    [("median regression", 0), ("median regression", 33), ("Fourier imaging", 40), ("impulse noise", 1100)],
+)
+def test_resuming_gives_the_uninterrupted_run(name, cut, tmp_path):
+    straight = solve(PROBLEMS[name](), tol=1e-8)
+    solve(PROBLEMS[name](), tol=1e-8, max_passes=cut, checkpoint=tmp_path / "run", warn=False)
+    resumed = solve(PROBLEMS[name](), tol=1e-8, checkpoint=tmp_path / "run", resume=True)
+    assert cut < straight.n_passes == resumed.n_passes
+    assert resumed.x.tolist() == straight.x.tolist()
+    with pytest.raises(InputError, match="different"):
+        solve(PROBLEMS["portfolio"](), checkpoint=tmp_path / "run", resume=True)
+
+
+def test_ctrl_c_returns_the_result_so_far():
+    def impatient(state):
+        if state.k == 20:
+            raise KeyboardInterrupt
+
+    with pytest.warns(ConvergenceWarning, match="interrupted after 20 passes"):
+        result = solve(PROBLEMS["denoising"](), callback=impatient)
+    assert (result.status, result.x.shape) == ("interrupted", (64, 64))
+    assert 0 < result.objective - solve(PROBLEMS["denoising"]()).objective <= result.gap
+
+
+def test_a_state_can_be_advanced_twice():
+    method = Automatic(PROBLEMS["median regression"]())
+    states = [method.start()]
+    for _ in range(46):
+        states.append(method.advance(states[-1], None)[0])
+    again = states[40]
+    for _ in range(6):
+        again = method.advance(again, None)[0]
+    assert again.x.tolist() == states[-1].x.tolist()
+
+
+@pytest.mark.parametrize("name", ["fused lasso", "support vector machine", "isotonic regression", "portfolio"])
+def test_without_memory_for_a_factorisation_none_is_begun(name, monkeypatch):
+    expected = solve(PROBLEMS[name]()).objective
+    monkeypatch.setattr(choice, "memory_budget", lambda: 0)
+    result = solve(PROBLEMS[name]())
+    assert "factorisation" not in result.method
+    assert result.objective == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_graph_whose_factor_would_fill_the_memory_is_not_factorised():
+    graph = nx.random_regular_graph(4, 60_000, seed=0)
+    b = np.random.default_rng(0).normal(size=len(graph))
+    problem = Problem(F.LeastSquares(None, b), h=F.L1(0.1), D=nx.incidence_matrix(graph, oriented=True).T)
+    assert choice.Choice.of(problem).family("factorised") is None
+    assert solve(problem).test == "duality gap"
+
+
+def test_other_things_that_solve_takes():
+    A, b = np.vander(np.arange(9) / 4 - 1, 3) * [1, 50, 1], np.arange(9.0) % 4
+    problem = Problem(F.LeastSquares(A, b), F.L1(0.1), F.L1(0.2), Difference(3))
+    batches = FiniteSum([F.LeastSquares(A[n::3], b[n::3]) for n in range(3)], [F.L1(0.1)] * 3)
+    for given, same in ((problem.rescaled(), problem), (batches, batches)):
+        np.testing.assert_allclose(solve(given, tol=1e-10).x, minimiser(same)[0], atol=1e-5)
+    multipliers = []
+    solve(problem, certificate=lambda x, p: (multipliers.append(p), (1.0, 1.0 / len(multipliers) ** 8))[1])
+    np.testing.assert_allclose(multipliers[-1], 0.2 * np.sign(np.diff(minimiser(problem)[0])), atol=1e-4)
+    with pytest.warns(ConvergenceWarning, match=r"call solve\(problem\)"):
+        solve(SPDFP2O(problem), max_passes=3)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem(F.LeastSquares(None, [1.0, 2.0]), F.Box(0, 1), F.Box(3, 4), np.ones((1, 2))),
+        Problem(F.Quadratic(np.zeros((2, 2)), [-1.0, 1.0]), F.NonNegative()),
+    ],
+    ids=["infeasible", "unbounded"],
+)
+def test_a_problem_without_a_solution_is_not_called_solved(problem):
+    with pytest.warns(ConvergenceWarning):
+        assert not solve(problem, max_passes=3000).converged
