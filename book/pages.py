@@ -82,8 +82,8 @@ def ledger(claims, outcomes):
             parts.append(f"**Erratum**, {where}. Printed: {printed}. Corrected: {corrected}.")
         parts += [f"**Argument.** {_plain(claim.argument)}"] if claim.argument else []
         parts += [f"- {_evidence(check, outcomes[check])}" for check in claim.checks]
-        body = "\n\n".join(parts)
-        display(Markdown(f"~~~{{dropdown}} `{claim.id}` {_plain(claim.title)}: {claim.verdict}\n{body}\n~~~"))
+        body, verdict = "\n\n".join(parts), claim.verdict + ", beyond the paper" * claim.beyond
+        display(Markdown(f"~~~{{dropdown}} `{claim.id}` {_plain(claim.title)}: {verdict}\n{body}\n~~~"))
 
 
 def benchmark_overview():

@@ -92,3 +92,5 @@ class Claim:
     errata: tuple[Erratum, ...] = ()
     argument: str = ""
     """How the checks add up to the verdict: the steps that no machine checked."""
+    beyond: bool = False
+    """The statement is ours, and not in the paper."""

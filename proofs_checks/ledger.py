@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 from paper_repro.errors import InputError
 
-from . import claims_consensus, claims_splitting
+from . import claims_beyond, claims_consensus, claims_splitting
 from .evidence import Check, Claim, Outcome
 
-LEDGER: tuple[Claim, ...] = (*claims_splitting.CLAIMS, *claims_consensus.CLAIMS)
+LEDGER: tuple[Claim, ...] = (*claims_splitting.CLAIMS, *claims_consensus.CLAIMS, *claims_beyond.CLAIMS)
 
 
 def find(ids: Sequence[str] = ()) -> list[Claim]:

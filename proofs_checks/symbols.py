@@ -72,9 +72,9 @@ class Unknown:
 class SymbolicMatrix(Operator):
     """A matrix of symbols or, without a shape, a formal operator."""
 
-    def __init__(self, shape: tuple[int, int] | None) -> None:
+    def __init__(self, shape: tuple[int, int] | None, name: str = "d") -> None:
         self.shape = shape or (1, 1)
-        self.entries = symbols("d", *shape) if shape else np.array([[_D]])
+        self.entries = symbols(name, *shape) if shape else np.array([[_D]])
         self._transpose = self.entries.T if shape else np.array([[_Dt]])
         self.squared_norm = 1.0  # only sets default steps, which the checks replace
 

@@ -65,6 +65,7 @@ def _entry(claim: "Claim", outcomes: dict["Check", "Outcome"]) -> dict[str, Any]
         "title": claim.title,
         "statement": claim.statement,
         "verdict": claim.verdict,
+        "beyond_the_paper": claim.beyond,
         "passed": status(claim, outcomes) == "passed",
         "status": status(claim, outcomes),
         "evidence": [s for s in Strength if any(c["strength"] == s and c["status"] == "passed" for c in checks)],
@@ -72,6 +73,10 @@ def _entry(claim: "Claim", outcomes: dict["Check", "Outcome"]) -> dict[str, Any]
         "argument": claim.argument,
         "checks": checks,
     }
+
+
+def _verdict(entry: dict[str, Any]) -> str:
+    return entry["verdict"] + ", beyond the paper" * entry["beyond_the_paper"]
 
 
 def _table(entries: list[dict[str, Any]]) -> str:
@@ -82,14 +87,14 @@ def _table(entries: list[dict[str, Any]]) -> str:
         passed = sum(check["status"] == "passed" for check in entry["checks"])
         rest = "passed" if entry["passed"] else f"({entry['status']})"
         letters = " ".join(strength.name[0] for strength in entry["evidence"])
-        rows.append((entry["id"], entry["verdict"], f"{passed}/{len(entry['checks'])} {rest}", letters))
+        rows.append((entry["id"], _verdict(entry), f"{passed}/{len(entry['checks'])} {rest}", letters))
     lines = [f"{a:16}{b:27}{c:15}{d}" for a, b, c, d in rows]
     key = [f"{strength.name[0]}: {strength}" for strength in Strength]
     return "\n".join([*lines, "", *key, "Details and assumptions: paper-repro verify CLAIM"])
 
 
 def _in_full(entry: dict[str, Any]) -> str:
-    fields = [("Statement", entry["statement"]), ("Verdict", entry["verdict"]), ("Argument", entry["argument"])]
+    fields = [("Statement", entry["statement"]), ("Verdict", _verdict(entry)), ("Argument", entry["argument"])]
     for erratum in entry["errata"]:
         fields += [
             ("\nErratum", erratum["where"]),
