@@ -26,6 +26,7 @@ parts:
   - caption: Using it
     chapters:
       - file: own-problem
+      - file: automatic
       - file: files
       - file: estimator
       - file: mpi

@@ -13,7 +13,8 @@ def bench(
     suites: Annotated[
         list[str] | None,
         Argument(
-            help="logistic, fused, denoising, passes, growth, reading, ranks [default: all].", metavar="[SUITE]..."
+            help="everyday, denoising, logistic, fused, passes, growth, reading, ranks [default: all].",
+            metavar="[SUITE]...",
         ),
     ] = None,
     out: Out = Path("figures"),

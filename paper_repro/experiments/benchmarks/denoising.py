@@ -1,58 +1,61 @@
-"""Isotropic total-variation denoising of the 256×256 MRI slice, against copt's and pyproximal's primal-dual solvers."""
+"""Isotropic total variation on a 512×512 photograph: denoising and deblurring, and growth with the size."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.fft
 from scipy.sparse.linalg import aslinearoperator
 
 from ..._checks import Array
 from ...algorithms import PDFP2O
 from ...driver import solve
-from ...functions import Conjugate, GroupL21, LeastSquares
-from ...operators import Gradient2D, Identity
+from ...functions import LeastSquares, TotalVariation
+from ...operators import Convolution
 from ...problem import Problem
-from .measure import ACCURACY, Measurement, Sources, loosest, race, tuned
+from .everyday_problems import gaussian, photograph
+from .measure import Measurement, Sources, in_new_process, loosest, peak_bytes, race, seconds, tuned
 
-NEEDS = ("copt", "pyproximal")
-NOISE, WEIGHT, MOST = 0.1, 0.08, 6000
-STEPS = (0.008, 0.004, 0.016, 0.002, 0.032)
-"""The primal steps that each peer tries. Its dual step is then the largest that its theorem allows."""
+NEEDS = ("copt", "pyproximal", "skimage")
+SIDE, ACCURACY, MOST = 512, 1e-5, 6000
+NOISE, WEIGHT = 0.1, 0.1
+BLUR, BLUR_NOISE, BLUR_WEIGHT = 1.5, 0.01, 0.003
 
 
-def run(sources: Sources) -> Iterator[Measurement]:
+def _noise(shape: tuple[int, ...]) -> Array:
+    return np.random.default_rng(0).standard_normal(shape)
+
+
+def _contest(problem: Problem) -> tuple[Callable[[], Any], Callable[[Array], bool]]:
+    """Our run to its own stop, and the test of anybody's answer."""
+    ours = partial(solve, problem, tol=ACCURACY)
+    enough = solve(problem, tol=ACCURACY / 30).objective * (1 + ACCURACY)
+    if not (result := ours()).converged or result.objective > enough:
+        raise RuntimeError(f"our answer is not within {ACCURACY}")
+    return ours, lambda x: problem.objective(x) <= enough
+
+
+def _denoising() -> Iterator[Measurement]:
     import copt
-    import pylops
-    import pyproximal
-    from pyproximal.optimization.primaldual import PrimalDual
+    from skimage.restoration import denoise_tv_chambolle
 
-    image = sources.load("mri").A
-    b = (image + NOISE * np.random.default_rng(0).standard_normal(image.shape)).ravel()
-    D, h = Gradient2D(image.shape), GroupL21(WEIGHT, components=2)
-    problem = Problem(LeastSquares(Identity(b.size), b), h=h, D=D)
+    noisy = photograph(SIDE) + NOISE * _noise((SIDE, SIDE))
+    problem, b = Problem(LeastSquares(None, noisy), h=TotalVariation(noisy.shape, WEIGHT)), noisy.ravel()
+    ours, good = _contest(problem)
 
-    def certificate(x: Array, p: Any) -> tuple[float, float]:
-        p = Conjugate(h).prox(p)  # over-relaxation can carry p out of its ball
-        Dx, mismatch = D @ x, x - b + D.T @ p
-        return problem.f(x) + h(Dx), h(Dx) - p @ Dx + mismatch @ mismatch / 2
+    def with_reference(limit: int, watch: Any) -> None:
+        callback = watch and (lambda state: watch(state.x))
+        solve(PDFP2O(problem, "auto"), b, 0, limit, callback=callback, check_every=limit, warn=False)
 
-    def ours(tol: float = ACCURACY) -> Any:
-        return solve(PDFP2O(problem, "auto"), b, tol, certificate=certificate, check_every=25)
-
-    reference = ours(ACCURACY / 30)
-    enough = reference.objective * (1 + ACCURACY)
-
-    def good(x: Array) -> bool:
-        return problem.objective(x) <= enough
-
-    def with_copt(L: Any, step: float, limit: int, watch: Any) -> None:
-        """copt has no vectorised group norm, so it borrows ours."""
+    def with_copt(step: float, limit: int, watch: Any) -> None:
+        """copt has no fast gradient operator or group norm, so it gets ours."""
         copt.minimize_primal_dual(
             lambda x: ((r := x - b) @ r / 2, r),
             b,
-            prox_2=h.prox,
-            L=L,
+            prox_2=problem.h.prox,
+            L=aslinearoperator(problem.D),
             tol=0,
             max_iter=limit,
             callback=watch and (lambda variables: watch(variables["x"])),
@@ -61,28 +64,69 @@ def run(sources: Sources) -> Iterator[Measurement]:
             line_search=False,
         )
 
+    def chambolle(limit: float) -> Callable[[], Array]:
+        return partial(denoise_tv_chambolle, noisy, WEIGHT, eps=0, max_num_iter=int(limit))
+
+    case = "denoising 512², to 1e-5"
+    yield race(case, ours, {'PDFP2O(gamma="auto")': tuned([with_reference], good, MOST)}, 1 / 4, repeats=5)
+    steps = (0.016, 0.008, 0.032, 0.004)
+    yield race(case, ours, {"copt": tuned([partial(with_copt, step) for step in steps], good, MOST)}, 1 / 5, repeats=5)
+    limits = np.geomspace(2000, 32_000, 9)
+    yield race(case, ours, {"scikit-image's Chambolle": loosest(chambolle, limits, good)}, 1 / 20, repeats=1)
+
+
+def _deblurring() -> Iterator[Measurement]:
+    import pylops
+    import pyproximal
+    from pyproximal.optimization.primaldual import PrimalDual
+
+    blur = Convolution(gaussian(BLUR), (SIDE, SIDE))
+    observed = blur @ photograph(SIDE) + BLUR_NOISE * _noise((SIDE, SIDE))
+    ours, good = _contest(Problem(LeastSquares(blur, observed), h=TotalVariation(observed.shape, BLUR_WEIGHT)))
+    response = blur.response(blur.grid)
+
+    class Fit(pyproximal.ProxOperator):
+        """The data term with its exact prox by a real FFT, which is faster than pyproximal's own."""
+
+        def __init__(self, step: float) -> None:
+            super().__init__(None, False)
+            self.data = step * response.conj() * scipy.fft.rfft2(observed)
+            self.inverse = 1 / (1 + step * np.abs(response) ** 2)
+
+        def __call__(self, x: Array) -> float:
+            return 0.0
+
+        def prox(self, x: Array, tau: float) -> Array:
+            return scipy.fft.irfft2((scipy.fft.rfft2(x.reshape(blur.grid)) + self.data) * self.inverse).ravel()
+
     def with_pyproximal(step: float, limit: int, watch: Any) -> None:
-        gradient = pylops.Gradient(image.shape, kind="forward")
-        PrimalDual(
-            pyproximal.L2(b=b),
-            pyproximal.L21(2, WEIGHT),
-            gradient,
-            b,
-            step,
-            1 / (8 * step),
-            niter=limit,
-            callback=watch,
-        )
+        norm, gradient = pyproximal.L21(2, BLUR_WEIGHT), pylops.Gradient(observed.shape, kind="forward")
+        PrimalDual(Fit(step), norm, gradient, observed.ravel(), step, 1 / (8 * step), niter=limit, callback=watch)
 
-    def best(solver: Any) -> Any:
-        return tuned([partial(solver, step) for step in STEPS], good, MOST)
+    best = tuned([partial(with_pyproximal, step) for step in (1.0, 0.5, 2.0, 0.25, 4.0)], good, MOST)
+    yield race("deblurring 512², to 1e-5", ours, {"pyproximal": best}, 1 / 3, repeats=3)
 
-    case = 'TV denoising, gamma="auto"'
-    yield race(case, ours, {"pyproximal": best(with_pyproximal)}, 1 / 2, repeats=5)
-    yield race(case, ours, {"copt, lent our operator": best(partial(with_copt, aslinearoperator(D)))}, 1 / 2, repeats=5)
 
-    def dedicated(limit: float) -> Any:
-        return lambda: pyproximal.TV(image.shape, WEIGHT, int(limit), rtol=0).prox(b, 1.0)
+def _steps(*shape: int) -> None:
+    """Prints the seconds of a step and the megabytes that 100 steps need, after a small run has loaded the code."""
 
-    if fast := loosest(dedicated, np.geomspace(200, 3200, 13), good):
-        yield race(case, ours, {"pyproximal's TV prox": fast}, np.nan, repeats=3)
+    def run(shape: tuple[int, ...]) -> None:
+        noisy = np.sign(np.sin(np.indices(shape).sum(axis=0) / 50)) + NOISE * _noise(shape)
+        solve(Problem(LeastSquares(None, noisy), h=TotalVariation(shape, 1.0)), tol=0, max_passes=100, warn=False)
+
+    run((260, 260) if len(shape) > 1 else (1000,))
+    before = peak_bytes()
+    print(json.dumps([min(seconds(partial(run, shape)) for _ in range(2)) / 100, (peak_bytes() - before) / 1e6]))
+
+
+def _growth() -> Iterator[Measurement]:
+    for small, large, names in (((1024, 1024), (2048, 2048), "2048² 1024²"), ((250_000,), (10**6,), "10⁶ 250,000")):
+        (big, little), ours, theirs = names.split(), in_new_process(_steps, *large), in_new_process(_steps, *small)
+        for what, unit, a, b in zip(("a step", "memory"), ("s", "MB"), ours, theirs, strict=True):
+            yield Measurement(f"{what} of total variation on {big} samples", a, little, b, unit, limit=5)
+
+
+def run(sources: Sources) -> Iterator[Measurement]:
+    yield from _denoising()
+    yield from _deblurring()
+    yield from _growth()

@@ -122,5 +122,7 @@ def race(
     """Our time against the fastest peer's. A peer that never reached the accuracy is None."""
     times = interleaved({"ours": ours} | {name: action for name, action in peers.items() if action}, repeats)
     mine, fastest = times.pop("ours"), min(times, key=times.__getitem__)
-    detail = "; ".join(f"{name} {times[name]:.3g}" if name in times else f"{name} did not reach 1e-6" for name in peers)
+    detail = "; ".join(
+        f"{name} {times[name]:.3g}" if name in times else f"{name} did not reach the accuracy" for name in peers
+    )
     return Measurement(case, mine, fastest, times[fastest], limit=limit, detail=detail)

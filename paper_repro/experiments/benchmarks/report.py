@@ -21,7 +21,8 @@ from .. import style
 from ..experiment import record, save_figure
 from .measure import Measurement, Sources
 
-SUITES = ("logistic", "fused", "denoising", "passes", "growth", "reading", "ranks")
+SUITES = ("everyday", "denoising", "logistic", "fused", "passes", "growth", "reading", "ranks")
+_DISTRIBUTIONS = {"skimage": "scikit-image"}
 
 
 def suite(name: str) -> Any:
@@ -52,7 +53,7 @@ def save(folder: Path, name: str, measurements: list[Measurement]) -> None:
         folder,
         f"bench-{name}",
         {"machine": f"{_processor()}, {os.cpu_count()} cores, {platform.system()}"},
-        ("numba", *suite(name).NEEDS),
+        ("numba", *(_DISTRIBUTIONS.get(package, package) for package in suite(name).NEEDS)),
     )
 
 
