@@ -7,7 +7,7 @@ Each takes its main step as ``gamma``, defaults to a value inside its own theore
 from .admm_plus import DAPD, SMPD
 from .fista import FISTA
 from .gossip import NIDS, DistributedProximalGradient, PGExtra
-from .primal_dual import PD3O, CondatVu
+from .primal_dual import PD3O, PDFP, CondatVu
 from .stochastic import SAGA, ProximalSGD
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "FISTA",
     "NIDS",
     "PD3O",
+    "PDFP",
     "SAGA",
     "SMPD",
     "CondatVu",

@@ -13,7 +13,7 @@ from .._checks import Array
 from ..algorithms.activation import Activation, Randomized, Schedule
 from ..algorithms.base import ConsensusMethod, of_type
 from ..problem import FiniteSum
-from .steps import coupled_steps
+from .steps import coupled_steps, room_for_lam
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,11 @@ class _AdmmPlus(Randomized[State], ConsensusMethod[State]):
         self.problem, self.n_duals = of_type(batches, FiniteSum, self), len(batches)
         self.gamma, self.lam = coupled_steps(gamma, lam, batches.beta, 1, check_steps, closed=False)
         self.activation = Activation(len(batches), "agent", probabilities)
+
+    @property
+    def largest_lam(self) -> float:
+        """Just inside the bound, which is strict."""
+        return 0.99 * room_for_lam(self.gamma, self.problem.beta, 1)
 
     def start(self, x0: Any = None) -> State:
         x = self.problem.initial(x0, len(self.problem))

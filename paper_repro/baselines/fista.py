@@ -22,8 +22,10 @@ class FISTA(Deterministic[State]):
 
         x⁺ = prox_{γg}(z − γ∇f(z)),   t⁺ = (1 + √(1 + 4t²))/2,   z⁺ = x⁺ + (t − 1)/t⁺ · (x⁺ − x)
 
-    With ``restart``, the momentum is dropped whenever it points uphill.
+    With ``restart``, the momentum is dropped whenever it points uphill. That is the default.
     """
+
+    stationary = False
 
     def __init__(
         self, problem: Problem, gamma: float | None = None, *, restart: bool = True, check_steps: bool = True

@@ -69,6 +69,8 @@ class _Gossip(Deterministic[State], ConsensusMethod[State]):
 class DistributedProximalGradient(_Gossip):
     """z⁺ = Wx − t∇f(x), with the step t = γ/√(1 + k) shrinking because a fixed one leaves a bias."""
 
+    stationary = False
+
     def _step_size(self, k: int) -> float:
         return self.gamma / (1 + k) ** 0.5
 

@@ -1,4 +1,4 @@
-"""Condat-Vũ (Condat, 2013) and PD3O (Yan, 2018), for problem (1.1)."""
+"""Condat-Vũ (Condat, 2013), PD3O (Yan, 2018) and PDFP (Chen, Huang and Zhang, 2016), for problem (1.1)."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from ..algorithms.base import Deterministic, Steps, of_type
+from ..algorithms.base import Deterministic, Steps, bounded, of_type
 from ..functions import Conjugate
-from ..problem import Problem
-from .steps import coupled_steps
+from ..problem import Problem, reciprocal
+from .steps import coupled_steps, gradient_step, room_for_lam
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class _PrimalDual(Deterministic[State]):
     def _steps(self, gamma: float | None, lam: float | None, check: bool) -> tuple[float, float]: ...
 
     @abstractmethod
-    def _extrapolate(self, state: State, x: Array, gradient: Array) -> Array: ...
+    def _extrapolate(self, state: State, x: Array, gradient: Array, pull: Array) -> Array: ...
 
     def start(self, x0: Any = None) -> State:
         x = self.problem.initial(x0)
@@ -42,9 +42,10 @@ class _PrimalDual(Deterministic[State]):
     def step(self, state: State) -> State:
         D, gamma, sigma = self.problem.D, self.gamma, self.lam / self.gamma
         p = self._conjugate.prox(state.p + sigma * (D @ state.x_bar), sigma)
-        x = self.problem.g.prox(state.x - gamma * (state.gradient + D.T @ p), gamma)
+        pull = D.T @ p
+        x = self.problem.g.prox(state.x - gamma * (state.gradient + pull), gamma)
         gradient = self.problem.f.gradient(x)
-        return State(p, x, self._extrapolate(state, x, gradient), gradient)
+        return State(p, x, self._extrapolate(state, x, gradient, pull), gradient)
 
     def point(self, state: State) -> Array:
         return self.problem.g.nearest(state.x)
@@ -61,10 +62,14 @@ class CondatVu(_PrimalDual):
     By default γ = β, and λ takes the rest.
     """
 
+    @property
+    def largest_lam(self) -> float:
+        return room_for_lam(self.gamma, self.problem.beta, self.problem.D.squared_norm)
+
     def _steps(self, gamma: float | None, lam: float | None, check: bool) -> tuple[float, float]:
         return coupled_steps(gamma, lam, self.problem.beta, self.problem.D.squared_norm, check, closed=True)
 
-    def _extrapolate(self, state: State, x: Array, gradient: Array) -> Array:
+    def _extrapolate(self, state: State, x: Array, gradient: Array, pull: Array) -> Array:
         return 2 * x - state.x
 
 
@@ -74,5 +79,21 @@ class PD3O(_PrimalDual):
     def _steps(self, gamma: float | None, lam: float | None, check: bool) -> tuple[float, float]:
         return Steps.choose(self.problem.beta, self.problem.D.squared_norm, gamma, lam, None, check)[:2]
 
-    def _extrapolate(self, state: State, x: Array, gradient: Array) -> Array:
+    def _extrapolate(self, state: State, x: Array, gradient: Array, pull: Array) -> Array:
         return 2 * x - state.x + self.gamma * (state.gradient - gradient)
+
+
+class PDFP(_PrimalDual):
+    """``CondatVu`` with x̄⁺ = prox_{γg}(x⁺ − γ∇f(x⁺) − γDᵀp⁺), which converges for γ < 2β and λ‖D‖² < 1.
+
+    It is the three-term method of the authors of PDFP²O, and takes two proxes of g in a step. The recursion was not
+    compared with their text; without g it is tested to be PDFP²O.
+    """
+
+    def _steps(self, gamma: float | None, lam: float | None, check: bool) -> tuple[float, float]:
+        limit = reciprocal(self.problem.D.squared_norm)
+        lam = bounded(lam, "lam", 0.99 * limit if limit < np.inf else 1.0, limit, "1/|D|^2", check=check)
+        return gradient_step(gamma, self.problem.beta, 2, check), lam
+
+    def _extrapolate(self, state: State, x: Array, gradient: Array, pull: Array) -> Array:
+        return self.problem.g.prox(x - self.gamma * (gradient + pull), self.gamma)

@@ -26,6 +26,7 @@ graph = nx.lollipop_graph(3, 2)
         B.FISTA(two_terms, restart=False),
         B.CondatVu(three_terms),
         B.PD3O(three_terms),
+        B.PDFP(three_terms),
         B.SAGA(equal),
         B.SMPD(mixed),
         B.DAPD(mixed, graph),
