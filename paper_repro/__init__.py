@@ -7,6 +7,7 @@ from .errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
     from .algorithms import DASPDFP2O, PDFP2O, SMSPDFP2O, SPDFP2O, DistributedSPDFP2O, MinibatchSPDFP2O, RandomizedKM
+    from .automatic import local_rate
     from .driver import Result, solve
     from .problem import FiniteSum, Problem
 
@@ -23,6 +24,7 @@ __all__ = [
     "Problem",
     "RandomizedKM",
     "Result",
+    "local_rate",
     "solve",
 ]
 
@@ -33,7 +35,13 @@ def __getattr__(name: str) -> Any:
         return import_module(f".{name}", __name__)
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    homes = {"Problem": "problem", "FiniteSum": "problem", "solve": "driver", "Result": "driver"}
+    homes = {
+        "Problem": "problem",
+        "FiniteSum": "problem",
+        "solve": "driver",
+        "Result": "driver",
+        "local_rate": "automatic",
+    }
     return getattr(import_module(f".{homes.get(name, 'algorithms')}", __name__), name)
 
 

@@ -6,5 +6,6 @@ metric by its cost are heuristics; the stopping test does not rely on them.
 
 from .gamma import AdaptedGamma
 from .method import Automatic
+from .rate import local_rate
 
-__all__ = ["AdaptedGamma", "Automatic"]
+__all__ = ["AdaptedGamma", "Automatic", "local_rate"]
