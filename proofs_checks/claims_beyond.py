@@ -1,9 +1,78 @@
 """What this project adds to the paper."""
 
-from . import any_metric, identities
+from . import any_metric, equivalences, hypotheses, identities, random_blocks, rates, worst_case
 from .evidence import Claim, Verdict
 
 CLAIMS = (
+    Claim(
+        "relaxation",
+        "Relaxation",
+        "All six algorithms also converge with u + ρ(Tu − u) in place of Tu, for 0 < ρ < 2 − γ/(2β).",
+        Verdict.HOLDS,
+        (
+            rates.relaxed_step_decreases,
+            random_blocks.relaxation_damps_the_kernel,
+            hypotheses.steps_lie_in_the_proven_region,
+            hypotheses.adapted_steps_stay_in_the_region,
+        ),
+        argument="The Krasnosel'skii-Mann theorem and Lemma 2.3 allow any ρ < 1/α, so (x, Mv) converges. At the "
+        "largest "
+        "λ, the part e of u − u* in the kernel of M obeys e⁺ = (1 − ρ)e + o(1) at each activation, and |1 − ρ| < 1. "
+        'With gamma="auto" this applies from the last change of γ on, and most runs end before that.',
+        beyond=True,
+    ),
+    Claim(
+        "sublinear-rate",
+        "A rate that always holds",
+        "‖uᵏ − Tuᵏ‖²_P ≤ 2β/(2β − γ)·‖u⁰ − u*‖²_P/(k + 1). For Algorithms 3 and 5 this holds for the least expectation "
+        "up to step k, with block n of u⁰ − u* weighted by 1/p_n.",
+        Verdict.HOLDS,
+        (
+            identities.averaged_identity,
+            equivalences.algorithm_2_is_t,
+            equivalences.algorithm_4_is_t,
+            random_blocks.expectation_is_the_full_step,
+            rates.residuals_fall_like_one_over_k,
+            worst_case.exact_worst_residuals,
+        ),
+        argument="The averaged identity for uʲ and u*, added up over j ≤ k, bounds the sum of the k + 1 residuals. For "
+        "uʲ and uʲ⁺¹ it shows that they never grow, so the last is at most their mean. For the random algorithms the "
+        "expected decrease of V bounds the sum of the expectations, and the least is at most the mean.",
+        beyond=True,
+    ),
+    Claim(
+        "linear-rate",
+        "A linear rate for PDFP²O",
+        "If f is μ-strongly convex and D has full row rank, the T of PDFP²O contracts ‖·‖_λ by the factor "
+        "max(|1 − γμ|, |1 − γ/β|, √(1 − λ·λ_min(DDᵀ))).",
+        Verdict.HOLDS,
+        (rates.contraction_identity, rates.pdfp2o_contracts, identities.m_never_contracts),
+        argument="A gradient step contracts by the first two numbers (cited), and M by the square of the third. The "
+        "stacked D̃ has more rows than columns, so its M has the eigenvalue 1, and this argument gives "
+        "Algorithm 1 no rate.",
+        beyond=True,
+    ),
+    Claim(
+        "four-thirds",
+        "Where convergence ends",
+        "For every λ with λ‖D̃‖² > 4/3 there is a problem on which the iteration diverges.",
+        Verdict.HOLDS,
+        (rates.four_thirds_is_the_end,),
+        argument="Li and Yan (2021) are reported to prove convergence below 4/3; we do not check that.",
+        beyond=True,
+    ),
+    Claim(
+        "local-rate",
+        "The rate near the limit",
+        "Where T is differentiable at its limit, the error shrinks by the largest modulus among the eigenvalues of the "
+        "Jacobian, those equal to 1 aside.",
+        Verdict.HOLDS,
+        (rates.jacobian_gives_the_local_rate,),
+        argument="Checked on instances. For an isolated fixed point it is Ostrowski's theorem (cited). A short "
+        "run with "
+        "close or complex eigenvalues can show another slope, and a limit on a kink has no Jacobian.",
+        beyond=True,
+    ),
     Claim(
         "any-metric",
         "Algorithm 1 in any metric",

@@ -1,9 +1,37 @@
-"""The claims of Sections 1 to 3. Statements are in our words; numbers are the paper's."""
+"""The claims of the abstract and of Sections 1 to 3. Statements are in our words; numbers are the paper's."""
 
-from . import closed_forms, counterexamples, equivalences, identities, random_blocks, worst_case
-from .evidence import Claim, Erratum, Verdict
+from . import (
+    abstract,
+    closed_forms,
+    counterexamples,
+    equivalences,
+    hypotheses,
+    identities,
+    random_blocks,
+    schedules,
+    worst_case,
+)
+from .evidence import Claim, Erratum, Verdict, Weight
 
 CLAIMS = (
+    Claim(
+        "comparable",
+        "Comparable with the state of the art",
+        "In numerical performance the method is comparable with other state-of-the-art methods.",
+        Verdict.PARTLY,
+        (abstract.level_with_its_kind_and_behind_fista,),
+        argument="Observed. It is so among primal-dual methods. On the paper's own problem (6.1), restarted FISTA and "
+        "SAGA need fewer passes. The paper prints no experiment, so the evidence is this project's figures.",
+    ),
+    Claim(
+        "parameters",
+        "Advantages on parameter selection",
+        "The method's steps are easier to choose than its rivals'.",
+        Verdict.PARTLY,
+        (abstract.the_region_is_decoupled_not_larger, hypotheses.baselines_keep_to_their_own_regions),
+        argument="The bounds on γ and on λ do not depend on each other, unlike those of Condat-Vũ and SMPD. The region "
+        "is no larger than SMPD's, and we observed no advantage in which settings work.",
+    ),
     Claim(
         "special-cases",
         "The special cases of the introduction",
@@ -16,22 +44,39 @@ CLAIMS = (
         ),
         argument="As instances of Algorithm 1, PDFP²O and FP²O come with λ ≤ 1/(‖D‖² + 1), a narrower range than their "
         "own λ ≤ 1/‖D‖². Forward-backward splitting needs λ = 1, which Algorithm 1 allows only with D = 0.",
+        equations=("1.2", "1.3"),
     ),
     Claim(
         "assumption-2.1",
-        "The standing assumptions",
-        "The theory needs an injective D and a gradient that is Lipschitz with constant 1/β.",
-        Verdict.CORRECTED,
-        (counterexamples.injectivity_is_not_needed, identities.averaged_identity),
+        "An injective D and a Lipschitz gradient",
+        "The theory holds if D is injective and ∇f is Lipschitz with constant 1/β.",
+        Verdict.HOLDS,
+        (
+            counterexamples.injectivity_is_not_needed,
+            identities.averaged_identity,
+            hypotheses.beta_is_the_inverse_curvature,
+        ),
         (
             Erratum(
-                "Assumption 2.1 (1)",
-                "D is injective",
-                "any D",
-                "It would rule out total variation, the motivating example. No proof uses it.",
+                "after (1.1)",
+                "f is differentiable on Y",
+                "on X",
+                "Notation only.",
+                typeset=(r"$f$ is differentiable on $\changed{\mathcal Y}$", r"on $\changed{\mathcal X}$"),
             ),
-            Erratum("after (1.1)", "f is differentiable on Y", "on X", "Notation only."),
         ),
+        "Injectivity is superfluous, which is no error: no proof uses it. So the theorems also cover total variation, "
+        "whose D has a kernel.",
+    ),
+    Claim(
+        "assumption-2.2",
+        "A solution with multipliers",
+        "If the minimum of (1.1) is attained and 0 ∈ ri(dom h − D dom g), then T has a fixed point.",
+        Verdict.HOLDS,
+        (equivalences.fixed_points_are_solutions,),
+        argument="Under this qualification the sum rule for subdifferentials (cited) gives multipliers at a minimiser, "
+        "and these make a fixed point.",
+        equations=("1.1",),
     ),
     Claim(
         "definition-2.1",
@@ -45,6 +90,7 @@ CLAIMS = (
                 "φ real-valued",
                 "φ proper, closed and convex",
                 "Wording only: the paper goes on to use indicators.",
+                typeset=(r"$\varphi$ is real-valued", r"$\varphi$ is proper, closed and convex"),
             ),
         ),
     ),
@@ -68,6 +114,11 @@ CLAIMS = (
                 "‖Tx − Ty‖² = ‖x − y‖² − ‖(I − T)x − (I − T)y‖²",
                 "‖Tx − Ty‖² ≤ ‖x − y‖² − ‖(I − T)x − (I − T)y‖²",
                 "With equality, soft thresholding would not be firmly nonexpansive.",
+                Weight.PROOF,
+                (
+                    r"$\norm{Tx - Ty}^2 \changed{=} \norm{x - y}^2 - \norm{(I - T)x - (I - T)y}^2$",
+                    r"$\norm{Tx - Ty}^2 \changed{\le} \norm{x - y}^2 - \norm{(I - T)x - (I - T)y}^2$",
+                ),
             ),
         ),
     ),
@@ -91,7 +142,12 @@ CLAIMS = (
         "T̂^ζ applies T to the blocks in a random set ζ and leaves the others. The sets are i.i.d., and give "
         "every block a chance.",
         Verdict.HOLDS,
-        (random_blocks.km_is_2_2,),
+        (
+            random_blocks.km_is_2_2,
+            schedules.a_schedule_is_its_ticks_in_order,
+            schedules.draws_are_independent_with_the_stated_law,
+        ),
+        equations=("2.1",),
     ),
     Claim(
         "lemma-2.3",
@@ -102,13 +158,20 @@ CLAIMS = (
         (random_blocks.km_expected_decrease, counterexamples.nonexpansive_is_not_enough),
         argument="The paper quotes this as Theorem 3 of Bianchi, Hachem and Iutzeler. We check the one-step "
         "inequality behind it, and that the strict bound on β_k is needed.",
+        equations=("2.2",),
     ),
     Claim(
         "theorem-3.1",
         "PDFP²O converges",
         "If g = 0, 0 < γ < 2β and 0 < λ ≤ 1/λ_max(DDᵀ), the x of (3.1) converges to a solution of (1.1).",
         Verdict.HOLDS,
-        (equivalences.pdfp2o_is_3_1, identities.averaged_identity, equivalences.fixed_points_are_solutions),
+        (
+            equivalences.pdfp2o_is_3_1,
+            identities.averaged_identity,
+            equivalences.fixed_points_are_solutions,
+            hypotheses.steps_lie_in_the_proven_region,
+        ),
+        equations=("3.1",),
         argument="Assumption 2.2 gives a fixed point. T reads u only through (x, Mv), so it acts on the quotient by "
         "the kernel of M, where P is a norm and T is averaged. The Krasnosel'skii-Mann theorem (cited) makes (x, Mv) "
         "converge, and with it u⁺ = Tu, since T is continuous.",
@@ -119,6 +182,7 @@ CLAIMS = (
         "Algorithm 1 is PDFP²O for D̃ = (D, I)ᵀ and h̃(v, y) = h(v) + g(y).",
         Verdict.HOLDS,
         (equivalences.spdfp2o_is_stacked_pdfp2o, equivalences.pdfp2o_is_3_1),
+        equations=("3.2", "3.3", "3.4a", "3.4b", "3.4c"),
     ),
     Claim(
         "theorem-3.2",
@@ -130,6 +194,8 @@ CLAIMS = (
             identities.stacking_adds_one,
             identities.averaged_identity,
             equivalences.fixed_points_are_solutions,
+            hypotheses.steps_lie_in_the_proven_region,
+            hypotheses.norm_formulas_are_the_norms,
         ),
         argument="This is Theorem 3.1 for D̃ and h̃.",
     ),
@@ -137,17 +203,30 @@ CLAIMS = (
         "rate",
         "The linear rate after Theorem 3.2",
         "The iterates of Algorithm 1 satisfy ‖xᵏ − x*‖ ≤ cθᵏ/(1 − θ).",
-        Verdict.FALSE,
+        Verdict.UNSUPPORTED,
         (counterexamples.no_linear_rate, identities.m_never_contracts),
         (
             Erratum(
-                "after Theorem 3.2",
+                "the rate after Theorem 3.2",
                 "‖xᵏ − x*‖ ≤ cθᵏ/(1 − θ), with θ undefined",
-                "no linear rate follows from the stated assumptions",
-                "For a quartic f the error falls like 1/√k.",
+                "it needs a condition beyond the paper's assumptions",
+                "Under those assumptions alone, a quartic f has an error that falls like 1/√k.",
+                Weight.PROOF,
+                (
+                    r"$\norm{x^k - x^\star} \le c\,\changed{\theta}^k/(1 - \changed{\theta})$, with $\theta$ undefined",
+                    "It needs a condition beyond the paper's assumptions.",
+                ),
+            ),
+            Erratum(
+                "the constant of that rate",
+                "η = max{η₁, η₁}",
+                "η = max{η₁, η₂}",
+                "A typing slip.",
+                typeset=(r"$\eta = \max\{\eta_1, \changed{\eta_1}\}$", r"$\eta = \max\{\eta_1, \changed{\eta_2}\}$"),
             ),
         ),
-        argument="The paper refers to Condition 3.1 of Chen, Huang and Zhang without stating or assuming it. "
-        "We have not read that condition. If it needs ‖I − λD̃D̃ᵀ‖ < 1, the stacked operator can never meet it.",
+        argument="The paper cites Condition 3.1 of Chen, Huang and Zhang, without stating or assuming it. We have not "
+        "read that condition, and the quartic probably violates it, so the cited theorem is not refuted. If it needs "
+        "‖I − λD̃D̃ᵀ‖ < 1, the stacked operator can never meet it.",
     ),
 )

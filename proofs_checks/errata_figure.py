@@ -128,15 +128,27 @@ def draw(table: pd.DataFrame) -> Figure:
     return figure
 
 
+def _last(table: pd.DataFrame) -> pd.Series:
+    return table.groupby(["panel", "form"], sort=False)["error"].last()
+
+
 def answer(table: pd.DataFrame) -> str:
-    last = table.groupby(["panel", "form"], sort=False)["error"].last()
-    panels = [
-        f"{name}: " + " against ".join(f"{e:.0e}" for e in errors) for name, errors in last.groupby(level=0, sort=False)
-    ]
+    panels = [errors for _, errors in _last(table).groupby(level=0, sort=False)][:-1]
+    failing = sum(errors.iloc[1:].min() > 100 * errors.iloc[0] for errors in panels)
     return (
-        f"The last distance, corrected against printed, clipped to [1e-8, 1e6]. {'; '.join(panels[:-1])}. "
-        f"The first six panels use synthetic data and {N} blocks, the last two their counterexamples. In the last, the "
-        f"error is still {last.iloc[-2]:.2f} after {PASSES} steps; the dashed line shows a linear rate, 0.9ᵏ."
+        f"The printed form misses the solution in {failing} of the first {len(panels)} panels, where the corrected one "
+        "approaches it. In the last, the true error falls far more slowly than a linear rate such as 0.9ᵏ."
+    )
+
+
+def numbers(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "Last distance to x*": name,
+            "Corrected": f"{errors.iloc[0]:.0e}",
+            "As printed": " and ".join(f"{error:.0e}" for error in errors.iloc[1:]),
+        }
+        for name, errors in _last(table).groupby(level=0, sort=False)
     )
 
 
@@ -148,4 +160,5 @@ EXPERIMENT = Experiment(
     answer,
     {"seeds": SEEDS, "blocks": N, "graph": "ring", "tau_ratio": TAU_RATIO["bundled"], "passes": PASSES},
     ("synthetic",),
+    numbers=numbers,
 )

@@ -11,6 +11,8 @@ class Verdict(StrEnum):
     HOLDS = "holds"
     CORRECTED = "holds after correction"
     REPAIRED = "proof has a gap, repaired"
+    UNSUPPORTED = "does not follow"
+    PARTLY = "holds in part"
     FALSE = "does not hold"
 
 
@@ -72,12 +74,23 @@ def check(strength: Strength, assumes: str = "", needs: str | None = None) -> Ca
     return lambda function: Check(function, strength, assumes, needs)
 
 
+class Weight(StrEnum):
+    """How much an erratum matters, most first."""
+
+    RESULT = "changes results"
+    PROOF = "changes a statement or a proof"
+    NOTATION = "notation"
+
+
 @dataclass(frozen=True)
 class Erratum:
     where: str
     printed: str
     corrected: str
     effect: str
+    weight: Weight = Weight.NOTATION
+    typeset: tuple[str, str] | None = None
+    """The printed and the corrected form as Markdown with TeX, in which ``\\changed{...}`` marks the difference."""
 
 
 @dataclass(frozen=True)
@@ -94,3 +107,5 @@ class Claim:
     """How the checks add up to the verdict: the steps that no machine checked."""
     beyond: bool = False
     """The statement is ours, and not in the paper."""
+    equations: tuple[str, ...] = ()
+    """The paper's numbered equations that it covers."""

@@ -1,6 +1,6 @@
 """The identities that carry the theory, for every dimension, with the real steps' outputs in them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,16 +13,16 @@ from paper_repro.operators import Operator
 from .evidence import Strength, check, demand
 from .symbols import Generic, Unknown, beta, demand_equal, gamma, inner, lam, square, symbols, vanishes, with_steps
 
-_ASSUMES = "Lemma 2.1 for the proxes; the Baillon–Haddad theorem for ∇f; M = I − λD̃D̃ᵀ ⪰ 0 when λ‖D̃‖² ≤ 1"
+ASSUMES = "Lemma 2.1 for the proxes; the Baillon–Haddad theorem for ∇f; M = I − λD̃D̃ᵀ ⪰ 0 when λ‖D̃‖² ≤ 1"
 
 
-class _Pair(NamedTuple):
+class Pair(NamedTuple):
     """The differences between two runs of a real step: of the inputs, gradients and outputs."""
 
     D: Operator
     v: Array
     x: Array
-    g: Array
+    e: Array
     v_new: Array
     x_new: Array
     firm: Any
@@ -41,22 +41,22 @@ def _change(function: Unknown) -> tuple[Array, Array]:
     return a - b, image_a - image_b
 
 
-def _pairs() -> Iterator[_Pair]:
+def pairs(shapes: Sequence[tuple[int, int] | None] = (None, (1, 2), (2, 1))) -> Iterator[Pair]:
     for kind in (PDFP2O, SPDFP2O):
-        for shape in (None, (1, 2), (2, 1)):
+        for shape in shapes:
             p, split = Generic(shape), kind is SPDFP2O
             method: Any = with_steps(kind(p.problem if split else p.without_g))
             states = [method.state(v, y, x) if split else method.state(v, x) for v, y, x in map(p.point, "ab")]
             states += [method.step(state) for state in states]
             v_a, v_b, new_a, new_b = (np.concatenate([u.v, u.y]) if split else u.v for u in states)
-            dx, g = _change(p.gradient)
+            dx, e = _change(p.gradient)
             firm = sum(inner(a - z, z) for a, z in map(_change, [p.prox_h, p.prox_g][: 1 + split]))
             D = p.problem.stacked().D if split else p.D
             x, x_new = states[0].x - states[1].x, states[2].x - states[3].x
-            yield _Pair(D, v_a - v_b, x, g, new_a - new_b, x_new, firm, inner(g, dx) - beta * square(g))
+            yield Pair(D, v_a - v_b, x, e, new_a - new_b, x_new, firm, inner(e, dx) - beta * square(e))
 
 
-def _demand_sum_of_nonnegatives(total: Any, terms: list[tuple[Any, Any]]) -> None:
+def demand_sum_of_nonnegatives(total: Any, terms: list[tuple[Any, Any]]) -> None:
     """``terms`` pairs each coefficient with a quantity that is ≥ 0."""
     demand(vanishes(total - sum(c * quantity for c, quantity in terms)), "the identity to hold")
     room = sympy.Symbol("room", positive=True)
@@ -64,28 +64,28 @@ def _demand_sum_of_nonnegatives(total: Any, terms: list[tuple[Any, Any]]) -> Non
         demand(sympy.expand(c.subs(beta, gamma / 2 + room)).is_positive, f"{c} > 0 for 0 < γ < 2β")
 
 
-@check(Strength.EVERY_DIMENSION, _ASSUMES)
+@check(Strength.EVERY_DIMENSION, ASSUMES)
 def nonexpansive_identity() -> str:
-    """‖u‖²_λ − ‖u⁺‖²_λ = γ(2β − γ)‖g‖² + λ²‖D̃ᵀv‖² + λ⟨v⁺ − v, M(v⁺ − v)⟩ + 2λ·firm + 2γ·coco for the
-    differences of two runs, and every term on the right is ≥ 0."""
-    for p in _pairs():
+    """‖u‖²_λ − ‖u⁺‖²_λ = γ(2β − γ)‖e‖² + λ²‖D̃ᵀv‖² + λ⟨v⁺ − v, M(v⁺ − v)⟩ + 2λ·firm + 2γ·coco for the
+    differences of two runs, with e that of the gradients, and every term on the right is ≥ 0."""
+    for p in pairs():
         decrease = square(p.x) + lam * square(p.v) - square(p.x_new) - lam * square(p.v_new)
-        terms = [(gamma * (2 * beta - gamma), square(p.g)), (lam**2, square(p.D.T @ p.v)), (lam, p.m(p.v_new - p.v))]
-        _demand_sum_of_nonnegatives(decrease, [*terms, (2 * lam, p.firm), (2 * gamma, p.coco)])
+        terms = [(gamma * (2 * beta - gamma), square(p.e)), (lam**2, square(p.D.T @ p.v)), (lam, p.m(p.v_new - p.v))]
+        demand_sum_of_nonnegatives(decrease, [*terms, (2 * lam, p.firm), (2 * gamma, p.coco)])
     return "holds for PDFP2O and SPDFP2O, with a formal D and with 1×2 and 2×1 matrices of symbols"
 
 
-@check(Strength.EVERY_DIMENSION, _ASSUMES)
+@check(Strength.EVERY_DIMENSION, ASSUMES)
 def averaged_identity() -> str:
     """With ‖u‖²_P = ‖x‖² + λ⟨v, Mv⟩, the quantity ‖u‖²_P − ‖u⁺‖²_P − (2β − γ)/(2β)·‖u − u⁺‖²_P is a sum of
     terms ≥ 0, so T is 2β/(4β − γ)-averaged in that seminorm."""
     alpha = 2 * beta / (4 * beta - gamma)
     weight = sympy.cancel((1 - alpha) / alpha)
-    for p in _pairs():
+    for p in pairs():
         dv, dx = p.v - p.v_new, p.x - p.x_new
         before, after, move = (square(x) + lam * p.m(v) for v, x in ((p.v, p.x), (p.v_new, p.x_new), (dv, dx)))
-        terms = [(gamma / 2 / beta, square(dx - 2 * beta * p.g)), (gamma * lam / 2 / beta, p.m(dv))]
-        _demand_sum_of_nonnegatives(before - after - weight * move, [*terms, (2 * lam, p.firm), (2 * gamma, p.coco)])
+        terms = [(gamma / 2 / beta, square(dx - 2 * beta * p.e)), (gamma * lam / 2 / beta, p.m(dv))]
+        demand_sum_of_nonnegatives(before - after - weight * move, [*terms, (2 * lam, p.firm), (2 * gamma, p.coco)])
     return "holds for PDFP2O and SPDFP2O, with a formal D and with 1×2 and 2×1 matrices of symbols"
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from paper_repro import DASPDFP2O, SMSPDFP2O, RandomizedKM
+from paper_repro import DASPDFP2O, SMSPDFP2O, DistributedSPDFP2O, FiniteSum, MinibatchSPDFP2O, RandomizedKM
 from paper_repro._checks import Array
 from paper_repro.algorithms.krasnoselskii_mann import State
 
@@ -18,9 +18,13 @@ from .symbols import (
     block_point,
     demand_equal,
     flat,
+    gamma,
     generic_sum,
     lam,
     owners,
+    proximable,
+    rho,
+    smooth,
     square,
     subsets,
     symbols,
@@ -149,3 +153,48 @@ def expected_decrease_in_rationals() -> str:
             demand(p @ V_new <= V - (2 - gamma) / 2 * move < V, "the expected decrease")
             state = options[rng.integers(3)]
     return f"holds at each of {ticks} ticks of Algorithms 3 and 5"
+
+
+@check(Strength.SYMBOLIC)
+def relaxation_damps_the_kernel() -> str:
+    """At the largest λ, a relaxed tick multiplies the active blocks' part in the kernel of P by 1 − ρ, and leaves the
+    other blocks' part alone."""
+    for method, graph in _methods(largest=3):
+        N, largest = len(method.problem), _largest_lam(method)
+        kernel = np.array(sympy.Matrix.hstack(*sympy.Matrix(_metric(method, graph, largest)).nullspace()))
+        state, e = (
+            with_steps(method, lam=largest, relaxation=rho).state(*block_point(method)),
+            kernel @ symbols("k", kernel.shape[1]),
+        )
+        other = method.state(*np.split((flat(state) + e)[:, None], [-2 * N, -N]))
+        for n in range(N):
+            left = flat(method.step(other, n)) - flat(method.step(state, n))
+            demand_equal(left, np.where(owners(method) == n, (1 - rho) * e, e), "e⁺ = (1 − ρ)e on the active block")
+    return "for 2 and 3 batches, one edge and a path"
+
+
+@check(Strength.SYMBOLIC, "the sum rule for subdifferentials, which Assumption 4.1 (4) grants")
+def a_solution_lifts_to_a_fixed_point() -> str:
+    """Let Σ_n ∇f_n(x) + r_n = 0 with r_n ∈ ∂g_n(x). Then some flow v, with x_n = x and y_n = (γ/λ)r_n, is a fixed point
+    of Algorithms 2 and 4."""
+    x = sympy.Symbol("x")
+    for graph in (None, *GRAPHS.values()):
+        N = 3 if graph is None else len(graph)
+        slopes, r = symbols("slope", N, 1), symbols("r", N, 1)
+        slopes[-1] = -slopes[:-1].sum() - r.sum()
+        # Each function answers as the solution requires, plus something unknown if it is asked anywhere else.
+        away = symbols("away", 2, N)
+        fs = [smooth(lambda z, n=n, s=slopes, e=away: s[n] + e[0, n] * (z - x), 1) for n in range(N)]
+        gs = [proximable(lambda a, t, n=n, r=r, e=away: x + e[1, n] * (a - x - t * r[n])) for n in range(N)]
+        batches = FiniteSum(fs, gs)
+        method: Any = with_steps(MinibatchSPDFP2O(batches) if graph is None else DistributedSPDFP2O(batches, graph))
+        v = block_point(method)[0]
+        state = method.state(v, gamma / lam * r, np.full((N, 1), x))
+        equations = [
+            sympy.expand(e.subs(dict.fromkeys(away.ravel(), 0))) for e in flat(method.step(state)) - flat(state)
+        ]
+        flows = list(sympy.linsolve(equations, list(v.ravel())))
+        demand(flows, "a flow that balances the forces")
+        state = method.state(np.array(flows[0])[:, None], state.y, state.x)
+        demand_equal(flat(method.step(state)), flat(state), "a fixed point")
+    return f"for 3 batches, and on the graphs {', '.join(GRAPHS)}"

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 def verify(
     claims: Annotated[
-        list[str] | None, Argument(help="Ids such as lemma-2.2, to see in full.", metavar="[CLAIM]...")
+        list[str] | None,
+        Argument(help="Names such as lemma-2.2, 4.5a or 'Theorem 5.2', to see in full.", metavar="[CLAIM]..."),
     ] = None,
     json: Annotated[bool, Option("--json", help="Print a JSON list.")] = False,
 ) -> None:
@@ -88,7 +89,7 @@ def _table(entries: list[dict[str, Any]]) -> str:
         rest = "passed" if entry["passed"] else f"({entry['status']})"
         letters = " ".join(strength.name[0] for strength in entry["evidence"])
         rows.append((entry["id"], _verdict(entry), f"{passed}/{len(entry['checks'])} {rest}", letters))
-    lines = [f"{a:16}{b:27}{c:15}{d}" for a, b, c, d in rows]
+    lines = [f"{a:18}{b:27}{c:15}{d}" for a, b, c, d in rows]
     key = [f"{strength.name[0]}: {strength}" for strength in Strength]
     return "\n".join([*lines, "", *key, "Details and assumptions: paper-repro verify CLAIM"])
 

@@ -23,6 +23,7 @@ def test_check(check):
 def test_every_numbered_statement_has_an_entry_and_every_check_a_claim():
     numbered = {
         "definition": "2.1 2.2 2.3 2.4",
+        "assumption": "2.1 2.2 4.1 4.2 5.1 5.2",
         "lemma": "2.1 2.2 2.3 5.1",
         "theorem": "3.1 3.2 4.1 4.2 5.1 5.2",
         "algorithm": "1 2 3 4 5",
@@ -30,11 +31,16 @@ def test_every_numbered_statement_has_an_entry_and_every_check_a_claim():
     ids = [claim.id for claim in LEDGER]
     assert len(set(ids)) == len(ids)
     assert set(ids) >= {f"{kind}-{n}" for kind, numbers in numbered.items() for n in numbers.split()}
+    equations = "1.1 1.2 1.3 2.1 2.2 3.1 3.2 3.3 3.4a 3.4b 3.4c 4.1 4.2 4.3 4.4 4.5a 4.5b 4.5c"
+    equations += " 5.1 5.2 5.3a 5.3b 5.3c 6.1 6.2 6.3"
+    assert sorted(number for claim in LEDGER for number in claim.equations) == equations.split()
     modules = [importlib.import_module(f"proofs_checks.{m.name}") for m in pkgutil.iter_modules(proofs_checks.__path__)]
     assert {c for module in modules for c in vars(module).values() if isinstance(c, Check)} == set(CHECKS)
 
 
-@pytest.mark.parametrize("claim", [c for c in LEDGER if c.verdict != Verdict.HOLDS], ids=lambda claim: claim.id)
+@pytest.mark.parametrize(
+    "claim", [c for c in LEDGER if c.verdict not in (Verdict.HOLDS, Verdict.PARTLY)], ids=lambda claim: claim.id
+)
 def test_an_adverse_verdict_has_an_erratum_and_a_counterexample(claim):
     assert claim.errata
     assert any(check.strength == Strength.COUNTEREXAMPLE for check in claim.checks)
@@ -53,8 +59,27 @@ def test_the_symbolic_tools_tell_unequal_things_apart():
 def test_one_claim_in_full(cli):
     result = cli("verify", "algorithm-3")
     assert result.exit_code == 0
-    for text in ("holds after correction", "− (1 − λ)v̄", "+ (1 − λ)v̄", "exact counterexample", "2 passed"):
+    for text in ("holds after correction", "− (1 − λ)v̄", "+ (1 − λ)v̄", "exact counterexample", "3 passed"):
         assert text in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "claim"),
+    [
+        ("4.5a", "algorithm-3"),
+        ("(4.5)", "algorithm-3"),
+        ("eq. 5.3a", "theorem-5.1"),
+        ("Theorem 5.2", "theorem-5.2"),
+        ("5.2", "lemma-5.1"),
+        ("Thm. 3.2", "theorem-3.2"),
+        ("Algorithm 4", "algorithm-4"),
+        ("Assumption 4.1", "assumption-4.1"),
+        ("DASPDFP²O", "algorithm-5"),
+        ("Local-Rate", "local-rate"),
+    ],
+)
+def test_the_papers_own_names_are_understood(name, claim):
+    assert [found.id for found in ledger.find([name])] == [claim]
 
 
 def test_an_unknown_id_lists_the_known_ones(cli):

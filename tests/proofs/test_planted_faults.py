@@ -2,13 +2,32 @@
 
 import ast
 import inspect
+import re
 import textwrap
 
 import pytest
 
-from paper_repro import DASPDFP2O, PDFP2O, SMSPDFP2O, SPDFP2O, DistributedSPDFP2O, MinibatchSPDFP2O, RandomizedKM
+from paper_repro import (
+    DASPDFP2O,
+    PDFP2O,
+    SMSPDFP2O,
+    SPDFP2O,
+    DistributedSPDFP2O,
+    FiniteSum,
+    MinibatchSPDFP2O,
+    RandomizedKM,
+)
+from paper_repro._grids import Gradient, difference_norm
 from paper_repro.algorithms import blocks, distributed, minibatch
+from paper_repro.algorithms.activation import Activation, Randomized
 from paper_repro.algorithms.base import Steps
+from paper_repro.automatic import AdaptedGamma
+from paper_repro.automatic.step import step as metric_step
+from paper_repro.baselines.steps import coupled_steps
+from paper_repro.functions.smooth import LinearModel
+from paper_repro.network import Network
+from paper_repro.network.agent import Agent
+from paper_repro.operators import Stack
 from proofs_checks import find
 
 # Each step function, the claim whose checks guard it, and its mix-ups of old and new values.
@@ -51,11 +70,41 @@ TARGETS = [
     (RandomizedKM.run, "definition-2.4", [("+= move[", "+= (self.beta(k) * self._move(x))[")]),
     (RandomizedKM._move, "definition-2.4", []),
 ]
+# Faults that only a schedule, an agent's program or a hypothesis shows. Their signs are not flipped one by one.
+MISTAKES = [
+    (SMSPDFP2O.run, "algorithm-3", "blocks[n], total, N)", "blocks[n], state.total, N)"),
+    (SMSPDFP2O.run, "algorithm-3", "batch_dual(blocks[n]", "batch_dual(state.blocks[n]"),
+    (DASPDFP2O.run, "algorithm-5", "_received(blocks, n)", "_received(state.blocks, n)"),
+    (DASPDFP2O.run, "algorithm-5", "in schedule", "in schedule[::-1]"),
+    (RandomizedKM.run, "definition-2.4", "self.beta(k)", "self.beta(state.k)"),
+    (Randomized.advance, "definition-2.4", "run(state, schedule)", "run(state, schedule[:-1])"),
+    (Agent.average, "algorithm-2", "self.block.w)", "self.block.s)"),
+    (Agent.replay, "algorithm-4", "self._await(stamps)", "self._await([0] * len(stamps))"),
+    (Agent.run_free, "algorithm-5", "max(self._inbox[m])", "list(self._inbox[m])[-1]"),
+    (Network._turns, "algorithm-5", "ticks[m].searchsorted(ticks[agent.n])", "0 * ticks[agent.n]"),
+    (Activation.draw, "assumption-4.2", "rng.random(ticks)", "np.sort(rng.random(ticks))"),
+    (Activation.draw, "assumption-5.2", "rng.choice(ticks, heads, replace=False)", "range(heads)"),
+    (minibatch.BatchMethod.__init__, "theorem-4.2", "batches.beta, 2,", "batches.beta, 1.6,"),
+    (distributed.NetworkMethod.__init__, "theorem-5.2", "D.squared_norm + 1", "D.squared_norm"),
+    (Network.__init__, "theorem-5.2", "degree + 1", "degree"),
+    (Steps.choose.__func__, "theorem-3.1", "1.9 * beta", "2.1 * beta"),
+    (Steps.choose.__func__, "theorem-3.1", ", 2 * beta,", ", 3 * beta,"),
+    (Steps.choose.__func__, "relaxation", "limit = 2 - gamma / (2 * beta)", "limit = 2"),
+    (AdaptedGamma.at, "relaxation", "_ROOM_USED", "1.05"),
+    (FiniteSum.beta.fget, "assumption-4.1", "max(", "min("),
+    (LinearModel.lipschitz.func, "assumption-2.1", "np.sqrt(self.curvature)", "self.curvature"),
+    (LinearModel.rescaled_lipschitz, "assumption-2.1", ", scale)", ")"),
+    (difference_norm, "theorem-3.2", "4 *", "3 *"),
+    (Gradient._bound, "theorem-3.2", "sum(", "max("),
+    (Stack._bound, "theorem-3.2", "return sum(", "return max("),
+    (coupled_steps, "parameters", "room = room_for_lam(gamma,", "room = room_for_lam(gamma / 2,"),
+    (metric_step, "any-metric", "relaxation * force", "force"),
+]
 FLIPPED = {ast.Add: ast.Sub, ast.Sub: ast.Add}
 
 
 def source_of(function):
-    return textwrap.dedent(inspect.getsource(function))
+    return re.sub(r"^@.*\n", "", textwrap.dedent(inspect.getsource(function)))
 
 
 def systematic_faults(source):
@@ -81,13 +130,22 @@ def faults():
         swapped = [(f"swap-{i}", source.replace(old, new)) for i, (old, new) in enumerate(swaps)]
         for name, faulty in [*systematic_faults(source), *swapped]:
             yield pytest.param(function, claim, faulty, id=f"{function.__qualname__}-{name}")
+    for i, (function, claim, old, new) in enumerate(MISTAKES):
+        yield pytest.param(function, claim, source_of(function).replace(old, new), id=f"{function.__qualname__}-{i}")
 
 
 def first_failure(function, claim, source, monkeypatch):
     namespace = dict(function.__globals__)
-    exec(source, namespace)
+    if function.__closure__:  # it calls super(), which needs a class around it
+        exec("class Holder:\n" + textwrap.indent(source, "    "), namespace)
+        namespace = vars(namespace["Holder"])
+    else:
+        exec(source, namespace)
     monkeypatch.setattr(function, "__code__", namespace[function.__name__].__code__)
-    outcomes = (check.run() for check in find([claim])[0].checks)
+    checks = sorted(
+        find([claim])[0].checks, key=lambda check: "hypotheses" not in check.function.__module__
+    )  # quickest
+    outcomes = (check.run() for check in checks)
     return next((outcome.detail for outcome in outcomes if outcome.status == "failed"), None)
 
 

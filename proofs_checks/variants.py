@@ -1,0 +1,146 @@
+"""A step written as a plain function, and the known methods in that form."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from paper_repro import InputError
+from paper_repro._checks import Array
+
+STATE = ("v", "y", "x")
+GIVEN = ("gradient", "prox_g", "prox_h", "D", "gamma", "lam")
+Prox = Callable[[Array, Any], Array]
+Gradient = Callable[[Array], Array]
+
+
+class Variant:
+    """A reader's function, called with those arguments that it names."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        if not callable(function):
+            raise InputError(f"the step must be a function, got {type(function).__name__}")
+        self.function, self.parameters = function, list(inspect.signature(function).parameters)
+        if unknown := [name for name in self.parameters if name not in STATE + GIVEN]:
+            raise InputError(f"the step has an argument {unknown[0]!r}; name them from {', '.join(STATE + GIVEN)}")
+        if missing := [name for name in ("x", "gradient") if name not in self.parameters]:
+            raise InputError(f"the step needs an argument called {missing[0]}")
+        if ("prox_h" in self.parameters) != ("D" in self.parameters):
+            raise InputError("the step must take both prox_h and D, or neither")
+        self.fields = [name for name in self.parameters if name in STATE]
+        self.has_g, self.has_h = "prox_g" in self.parameters, "prox_h" in self.parameters
+
+    def __call__(self, state: dict[str, Array], **given: Any) -> dict[str, Array]:
+        known = given | {name: state[name].copy() for name in self.fields}
+        new = self.function(**{name: known[name] for name in self.parameters})
+        parts = new if isinstance(new, tuple | list) else [new]
+        if [np.shape(part) for part in parts] != [state[name].shape for name in self.fields]:
+            raise InputError(f"the step must return the new {', '.join(self.fields)}, in that order")
+        return dict(zip(self.fields, parts, strict=True))
+
+    def lam_unit(self, squared_norm: Any) -> Any:
+        """The largest λ of the paper's theorems for a step with these terms: 1/‖D̃‖²."""
+        return 1 / (squared_norm * self.has_h + ("y" in self.fields or not self.has_h))
+
+
+def spdfp2o(
+    v: Array, y: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Any, gamma: float, lam: float
+) -> tuple[Array, Array, Array]:
+    half = x - gamma * gradient(x)
+    s = half - lam * (D.T @ v + y)
+    v, y = v + D @ s, y + s
+    v, y = v - prox_h(v, gamma / lam), y - prox_g(y, gamma / lam)
+    return v, y, half - lam * (D.T @ v + y)
+
+
+def pdfp2o(
+    v: Array, x: Array, gradient: Gradient, prox_h: Prox, D: Any, gamma: float, lam: float
+) -> tuple[Array, Array]:
+    half = x - gamma * gradient(x)
+    w = v + D @ (half - lam * (D.T @ v))
+    v = w - prox_h(w, gamma / lam)
+    return v, half - lam * (D.T @ v)
+
+
+def forward_backward(x: Array, gradient: Gradient, prox_g: Prox, gamma: float) -> Array:
+    return prox_g(x - gamma * gradient(x), gamma)
+
+
+def condat_vu(
+    v: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Any, gamma: float, lam: float
+) -> tuple[Array, Array]:
+    new = prox_g(x - gamma * gradient(x) - lam * (D.T @ v), gamma)
+    w = v + D @ (2 * new - x)
+    return w - prox_h(w, gamma / lam), new
+
+
+def condat_vu_dual_first(
+    v: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Any, gamma: float, lam: float
+) -> tuple[Array, Array]:
+    w = v + D @ x
+    new = w - prox_h(w, gamma / lam)
+    return new, prox_g(x - gamma * gradient(x) - lam * (D.T @ (2 * new - v)), gamma)
+
+
+def pdfp(
+    v: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Any, gamma: float, lam: float
+) -> tuple[Array, Array]:
+    half = x - gamma * gradient(x)
+    w = v + D @ prox_g(half - lam * (D.T @ v), gamma)
+    v = w - prox_h(w, gamma / lam)
+    return v, prox_g(half - lam * (D.T @ v), gamma)
+
+
+def pd3o(
+    v: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Any, gamma: float, lam: float
+) -> tuple[Array, Array]:
+    """Here x is the argument of the prox of g, and the solution is that prox."""
+    point = prox_g(x, gamma)
+    half = point - gamma * gradient(point)
+    w = v + D @ (point - x + half - lam * (D.T @ v))
+    v = w - prox_h(w, gamma / lam)
+    return v, half - lam * (D.T @ v)
+
+
+KNOWN = {
+    "SPDFP²O (Algorithm 1)": Variant(spdfp2o),
+    "PDFP²O": Variant(pdfp2o),
+    "forward-backward splitting": Variant(forward_backward),
+    "Condat-Vũ": Variant(condat_vu),
+    "Condat-Vũ, dual step first": Variant(condat_vu_dual_first),
+    "PDFP": Variant(pdfp),
+    "PD3O": Variant(pd3o),
+}
+
+
+def recognise(variant: Variant) -> str | None:
+    """The known method whose moves on random nonlinear problems are these, up to relaxation and the duals' scale."""
+    for name, known in KNOWN.items():
+        if set(known.fields) != set(variant.fields) or known.has_g < variant.has_g or known.has_h != variant.has_h:
+            continue
+        for rescaled in (False, True):
+            ours, theirs = np.hstack([_moves(variant, known, seed, rescaled) for seed in range(3)])
+            rho = float(ours @ theirs / (theirs @ theirs))
+            if rho > 0 and np.allclose(ours, rho * theirs, rtol=0, atol=1e-10):
+                notes = [f"relaxed by {rho:.6g}"] * (abs(rho - 1) > 1e-9) + ["with the duals times λ/γ"] * rescaled
+                return ", ".join([name + " without g" * (known.has_g > variant.has_g), *notes])
+    return None
+
+
+def _moves(variant: Variant, known: Variant, seed: int, rescaled: bool) -> Array:
+    rng = np.random.default_rng(seed)
+    gamma, lam = rng.uniform(0.2, 0.9, 2)
+    state = {"v": rng.normal(size=2), "y": rng.normal(size=3), "x": rng.normal(size=3)}
+    given = {
+        "gradient": np.tanh,
+        "prox_g": lambda a, t: a - variant.has_g * t * np.sin(a),
+        "prox_h": lambda a, t: np.arctan(a + 1) / (1 + t),
+        "D": rng.normal(size=(2, 3)),
+        "gamma": gamma,
+        "lam": lam,
+    }
+    units = {name: lam / gamma if rescaled and name != "x" else 1 for name in STATE}
+    ours, theirs = variant({name: units[name] * state[name] for name in STATE}, **given), known(state, **given)
+    moves = [(ours[name] / units[name] - state[name], theirs[name] - state[name]) for name in known.fields]
+    return np.hstack(moves)

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+
+from paper_repro import PDFP2O, SPDFP2O, InputError, Problem, baselines, solve
+from paper_repro.functions import L1, Box, LeastSquares
+from proofs_checks import examination, examine, variants
+from proofs_checks.fixed_points import fixed_points
+from proofs_checks.variants import KNOWN, recognise
+
+
+def sign_slip(v, x, gradient, prox_h, D, gamma, lam):
+    half = x - gamma * gradient(x)
+    w = v + D @ (half + lam * (D.T @ v))
+    v = w - prox_h(w, gamma / lam)
+    return v, half - lam * (D.T @ v)
+
+
+def wrong_prox_step(v, x, gradient, prox_h, D, gamma, lam):
+    return variants.pdfp2o(v, x, gradient, lambda a, step: prox_h(a, gamma), D, gamma, lam)
+
+
+def arrow_hurwicz(v, x, gradient, prox_h, D, gamma, lam):
+    w = v + D @ x
+    new = w - prox_h(w, gamma / lam)
+    return new, x - gamma * gradient(x) - lam * (D.T @ v)
+
+
+def relaxed(x, v, D, gradient, prox_h, lam, gamma):
+    """Its arguments are in another order, and its dual variable is the multiplier."""
+    new_v, new_x = variants.pdfp2o(gamma / lam * v, x, gradient, prox_h, D, gamma, lam)
+    return 0.5 * (x + new_x), 0.5 * (v + lam / gamma * new_v)
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_known_methods_are_recognised_and_sound(name):
+    assert recognise(KNOWN[name]) == name
+    assert fixed_points(KNOWN[name])[:2] == (True, True)
+
+
+def test_the_known_methods_are_the_packages():
+    rng = np.random.default_rng(0)
+    D, (v, y, x) = rng.normal(size=(3, 3)), rng.normal(size=(3, 3))
+    problem = Problem(LeastSquares(rng.normal(size=(5, 3)), rng.normal(size=5)), Box(-0.2, 0.3), L1(0.3), D)
+    given = {"gradient": problem.f.gradient, "prox_g": problem.g.prox, "prox_h": problem.h.prox, "D": D}
+    given |= {"gamma": 0.05, "lam": 0.04}
+    first, plain = SPDFP2O(problem, 0.05, 0.04), PDFP2O(Problem(problem.f, h=problem.h, D=D), 0.05, 0.04)
+    for name, new in (
+        ("SPDFP²O (Algorithm 1)", first.step(first.start(x, v, y))),
+        ("PDFP²O", plain.step(plain.start(x, v))),
+    ):
+        np.testing.assert_allclose(KNOWN[name]({"v": v, "y": y, "x": x}, **given)["x"], new.x)
+    for name, kind in (("PDFP", baselines.PDFP), ("PD3O", baselines.PD3O), ("Condat-Vũ", baselines.CondatVu)):
+        method = kind(problem, 0.05, 0.04)
+        # The package takes the dual step first, so its state runs half a step ahead.
+        states = [method.step(method.start(x))]
+        for _ in range(2):
+            states.append(method.step(states[-1]))
+        old, now, new = states
+        start = {
+            "PDFP": {"v": now.p, "x": now.x},
+            "PD3O": {"v": now.p, "x": old.x - 0.05 * (old.gradient + D.T @ now.p)},
+            "Condat-Vũ": {"v": now.p, "x": old.x},
+        }[name]
+        np.testing.assert_allclose(KNOWN[name](start | {"v": 1.25 * start["v"]}, **given)["v"], 1.25 * new.p)
+
+
+@pytest.mark.parametrize("step", [sign_slip, wrong_prox_step])
+def test_a_slip_is_refuted_with_a_problem_on_which_it_really_fails(step):
+    found = examine(step, gammas=[1], lams=[0.5])
+    assert (found.fixed_points_are_solutions, found.known_as) == (False, None)
+    case = found.failure
+    problem = Problem(LeastSquares([[case.a**0.5]], [case.a**0.5 * case.b]), h=L1(case.u), D=[[case.d]])
+    v, x = np.zeros(1), np.zeros(1)
+    for _ in range(500):
+        v, x = step(v, x, problem.f.gradient, problem.h.prox, problem.D, case.gamma, case.lam)
+    assert solve(problem, tol=1e-12).x == pytest.approx([case.solution], abs=1e-5)
+    assert abs(x[0] - case.solution) > 1e-3
+    assert f"solved by {case.solution:.4g}" in str(found)
+
+
+def test_right_fixed_points_are_not_taken_for_convergence():
+    found = examine(arrow_hurwicz, gammas=[0.1], lams=[1])
+    assert found.fixed_points_are_solutions
+    assert found.expansion[0, 0] > 1.1
+    assert found.failure.how in ("cycles", "diverges")
+
+
+def test_a_sound_variant_and_its_map():
+    found = examine(relaxed, gammas=[1], lams=[1])
+    assert found.known_as == "PDFP²O, relaxed by 0.5, with the duals times λ/γ"
+    assert (found.fixed_points_are_solutions, found.solutions_are_fixed_points, found.failure) == (True, True, None)
+    # A gradient step of 2.5β stretches by 1.5.
+    gradient_descent = examine(lambda x, gradient, gamma: x - gamma * gradient(x), gammas=[1, 2.5], lams=[1])
+    np.testing.assert_allclose(gradient_descent.expansion, [[1, 1.5]], atol=1e-4)
+    assert [text.get_text() for text in gradient_descent.draw().axes[0].texts] == ["1.00", "1.50"]
+
+
+def test_without_pepit_the_rest_still_runs(monkeypatch):
+    monkeypatch.setattr(examination, "find_spec", lambda name: None)
+    found = examine(variants.spdfp2o, [1], [1])
+    assert found.expansion is None
+    assert "not run" in str(found)
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        (lambda x, grad: x, "argument 'grad'"),
+        (lambda x: x, "called gradient"),
+        (lambda x, gradient, D: x, "both prox_h and D"),
+        (lambda v, x, gradient: x, "return the new v, x"),
+        (lambda x, gradient: x * gradient(x), "may only add"),
+        (lambda x, gradient: np.tanh(gradient(x)), "may only add"),
+    ],
+)
+def test_bad_input(step, message):
+    with pytest.raises(InputError, match=message):
+        examine(step)
