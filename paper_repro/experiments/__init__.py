@@ -9,6 +9,7 @@ from . import (
     networks,
     parameters,
     path,
+    rates,
     scaling,
     stochastic,
     stragglers,
@@ -19,6 +20,7 @@ EXPERIMENTS: tuple[Experiment, ...] = tuple(
     module.EXPERIMENT
     for module in (
         convergence,
+        rates,
         stochastic,
         batches,
         networks,

@@ -9,7 +9,8 @@ from ..data.datasets import Dataset
 from ..learn import LogisticProblem
 from . import style
 from .experiment import Experiment
-from .protocol import PARAMETERS, Contest, default_tau, standings_by
+from .protocol import PARAMETERS, Contest, default_tau
+from .verdicts import cost, standings
 
 COUNTS, BUDGET = (2, 8, 32), 2500
 SHADES = dict(zip(COUNTS, ("#F0A875", style.RED, "#5E2900"), strict=True))
@@ -38,8 +39,18 @@ def draw(table: pd.DataFrame) -> Figure:
 
 
 def answer(table: pd.DataFrame) -> str:
-    named = table.assign(method=[f"N = {N}:" for N in table["N"]])
-    return f"The stiffest batch sets the step. {standings_by(named, 'split').replace('on rows', 'with rows')}"
+    costs = {key: cost(rows) for key, rows in table.groupby(["split", "N"])}
+    few, many = costs["rows dealt at random", COUNTS[0]], costs["rows dealt at random", COUNTS[-1]]
+    ordered = costs["rows sorted by label", COUNTS[-1]]
+    sorted_rows = f"{ordered / many:.1f} times as many again" if ordered < np.inf else "more than the budget"
+    return (
+        f"With rows dealt at random, {COUNTS[-1]} batches take {many / few:.1f} times the passes of {COUNTS[0]}. "
+        f"With rows sorted by label they take {sorted_rows}."
+    )
+
+
+def numbers(table: pd.DataFrame) -> pd.DataFrame:
+    return standings(table.assign(method=[f"{N} batches" for N in table["N"]]), group="split")
 
 
 EXPERIMENT = Experiment(
@@ -51,4 +62,5 @@ EXPERIMENT = Experiment(
     PARAMETERS | {"batches": COUNTS, "budget": BUDGET},
     ("digits",),
     ("a9a",),
+    numbers=numbers,
 )

@@ -10,8 +10,9 @@ from ..data.datasets import PUBLIC, Dataset
 from ..learn import LogisticProblem
 from ..network import named_graph
 from .experiment import Experiment
-from .protocol import PARAMETERS, Contest, cost_ratios, default_tau, standings_by
+from .protocol import PARAMETERS, Contest, default_tau
 from .style import by_dataset
+from .verdicts import comparison, standings
 
 N, BUDGET = 10, 2000
 
@@ -26,16 +27,13 @@ def run(data: Dataset) -> pd.DataFrame:
         "SMSPDFP²O": SMSPDFP2O(batches),
         "Distributed SPDFP²O": DistributedSPDFP2O(batches, ring),
         "DASPDFP²O": DASPDFP2O(batches, ring),
-        "FISTA": FISTA(problem.problem),
+        "restarted FISTA": FISTA(problem.problem),
     }
     return pd.concat(contest.untuned(method).assign(method=name) for name, method in methods.items())
 
 
 def answer(table: pd.DataFrame) -> str:
-    return (
-        "With h absent, PDFP²O and SPDFP²O are both proximal gradient, so their curves coincide. "
-        f"{cost_ratios(table, 'DASPDFP²O', 'SPDFP²O')} {cost_ratios(table, 'SPDFP²O', 'FISTA')} {standings_by(table)}"
-    )
+    return f"{comparison(table, 'DASPDFP²O', ['SPDFP²O'])} {comparison(table, 'SPDFP²O', ['restarted FISTA'])}"
 
 
 EXPERIMENT = Experiment(
@@ -47,4 +45,5 @@ EXPERIMENT = Experiment(
     PARAMETERS | {"batches": N, "graph": "ring", "budget": BUDGET},
     ("breast-cancer", "digits", "synthetic"),
     tuple(PUBLIC),
+    numbers=standings,
 )

@@ -17,6 +17,7 @@ from . import style
 from .experiment import Experiment
 from .fused import THREE_TERM, against_rivals
 from .protocol import FACTORS, REFINEMENTS, Contest
+from .verdicts import standings
 
 SIDE, BLUR, NOISE, WEIGHT, BUDGET, CERTIFIED = 128, 1.2, 0.03, 0.006, 1200, 1e-7
 
@@ -67,7 +68,7 @@ def draw(table: pd.DataFrame) -> Figure:
 
 def answer(table: pd.DataFrame) -> str:
     before, after = _psnr(table, "observed"), _psnr(table, "restored")
-    return f"The PSNR goes from {before:.1f} to {after:.1f} dB. {against_rivals(table)}"
+    return f"The peak signal-to-noise ratio goes from {before:.1f} to {after:.1f} dB. {against_rivals(table)}"
 
 
 EXPERIMENT = Experiment(
@@ -88,4 +89,5 @@ EXPERIMENT = Experiment(
         "refinements": REFINEMENTS["gamma, lam"],
     },
     ("mri",),
+    numbers=standings,
 )

@@ -38,6 +38,8 @@ class Experiment:
     parameters: dict[str, Any]
     datasets: tuple[str, ...]
     full_datasets: tuple[str, ...] = ()
+    numbers: Callable[[pd.DataFrame], pd.DataFrame] | None = None
+    """The figures behind the answer, as a small table of text."""
 
     def figure(self, table: pd.DataFrame) -> Figure:
         with matplotlib.rc_context(RC):

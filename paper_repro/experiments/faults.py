@@ -1,7 +1,9 @@
 """Free-running Algorithm 5 on a faulty network. No theorem covers these runs."""
 
 from dataclasses import asdict
+from functools import partial
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -10,7 +12,8 @@ from ..learn import LogisticProblem
 from ..network import Faults, named_graph, simulate
 from . import style
 from .experiment import Experiment
-from .protocol import PARAMETERS, Contest, default_tau, standings
+from .protocol import PARAMETERS, Contest, default_tau
+from .verdicts import cost, standings
 
 N, BUDGET = 6, 2500
 FAULTS = {
@@ -53,8 +56,13 @@ def draw(table: pd.DataFrame) -> Figure:
 
 
 def answer(table: pd.DataFrame) -> str:
-    results = standings(table.assign(fault=table["fault"] + ":"), "fault")
-    return f"Passes to 1e-6 for {N} free-running agents on a ring, on synthetic data: {results}. Observed, not proved."
+    costs = {name: cost(rows) for name, rows in table.groupby("fault")}
+    worst = max(costs, key=costs.__getitem__)
+    reached, factor = sum(needed < np.inf for needed in costs.values()), costs[worst] / costs["no fault"]
+    return (
+        f"Free-running agents reached 1e-6 in {reached} of {len(costs)} settings, which is observed and not proved. "
+        f"The costliest fault ({worst}) took {factor:.1f} times the passes."
+    )
 
 
 EXPERIMENT = Experiment(
@@ -66,4 +74,5 @@ EXPERIMENT = Experiment(
     PARAMETERS
     | {"agents": N, "graph": "ring", "budget": BUDGET, "faults": {name: asdict(f) for name, f in FAULTS.items()}},
     ("synthetic",),
+    numbers=partial(standings, by="fault"),
 )

@@ -7,16 +7,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..algorithms import SPDFP2O
-from ..baselines import PD3O, CondatVu
+from ..baselines import PD3O, PDFP, CondatVu
 from ..data.datasets import Dataset, synthetic_truth
 from ..learn import LogisticProblem
 from ..operators import Gradient2D
 from . import style
 from .experiment import Experiment
-from .protocol import TUNED, Contest, certified, cost_ratios, default_tau, standings_by
+from .protocol import TUNED, Contest, certified, default_tau
+from .verdicts import comparison, standings
 
 BUDGET = 2000
-THREE_TERM: dict[str, Any] = {"SPDFP²O": SPDFP2O, "Condat-Vũ": CondatVu, "PD3O": PD3O}
+THREE_TERM: dict[str, Any] = {"SPDFP²O": SPDFP2O, "Condat-Vũ": CondatVu, "PD3O": PD3O, "PDFP": PDFP}
 
 
 def run(data: Dataset) -> pd.DataFrame:
@@ -55,8 +56,7 @@ def draw(table: pd.DataFrame) -> Figure:
 
 
 def against_rivals(table: pd.DataFrame) -> str:
-    curves = table.dropna(subset="method")
-    return " ".join([*(cost_ratios(curves, "SPDFP²O", rival) for rival in ("Condat-Vũ", "PD3O")), standings_by(curves)])
+    return comparison(table, "SPDFP²O", list(THREE_TERM)[1:])
 
 
 def answer(table: pd.DataFrame) -> str:
@@ -66,8 +66,7 @@ def answer(table: pd.DataFrame) -> str:
     lasso, fused = (
         np.linalg.norm(known[m] - known["truth"]) / np.linalg.norm(known["truth"]) for m in ("lasso", "fused")
     )
-    recovery = f"On synthetic data the error in the coefficients is {lasso:.0%} without it and {fused:.0%} with it."
-    return f"{recovery} {against_rivals(table)}"
+    return f"It takes the error in the true coefficients from {lasso:.0%} to {fused:.0%}. {against_rivals(table)}"
 
 
 EXPERIMENT = Experiment(
@@ -80,4 +79,5 @@ EXPERIMENT = Experiment(
     | {"budget": BUDGET, "l1": "tau/2", "mu": "tau between neighbouring features; on digits tau/4 between pixels"},
     ("synthetic", "digits"),
     ("a9a",),
+    numbers=standings,
 )

@@ -1,5 +1,6 @@
 """Algorithms 4 and 5 against other network methods, on four graphs."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -12,7 +13,8 @@ from ..learn import LogisticProblem
 from ..network import named_graph
 from . import style
 from .experiment import Experiment
-from .protocol import TUNED, Contest, cost_ratios, default_tau, standings, standings_by
+from .protocol import TUNED, Contest, default_tau
+from .verdicts import comparison, standings
 
 N, BUDGET = 12, 700
 GRAPHS = ("ring", "torus", "complete", "geometric")
@@ -40,26 +42,26 @@ def run(data: Dataset) -> pd.DataFrame:
 
 
 def draw(table: pd.DataFrame) -> Figure:
-    views = [(x, y) for x in ("gradients", "messages") for y in ("suboptimality", "disagreement")]
-    figure, grid = style.panels(4, 4, 1.9, sharey=True, sharex="row")
-    for column, (graph, rows) in zip(grid.T, table.groupby("graph", sort=False), strict=True):
-        column[0].set_title(f"{graph} ({rows['dataset'].iloc[0]})")
-        for axes, (x, y) in zip(column, views, strict=True):
-            style.curves(axes, rows, x, y)
-            axes.set_xlabel("local gradients" if x == "gradients" else x)
-    for axes, (_, y) in zip(grid[:, 0], views, strict=True):
-        axes.set_ylabel(f"relative {y}")
+    """The other two graphs lie between these, and disagreement follows the error on all four."""
+    figure, ((ring, complete), (apart, traffic)) = style.panels(2, 2, 2.5, sharey=True)
+    views = ((ring, "ring", "suboptimality"), (complete, "complete", "suboptimality"), (apart, "ring", "disagreement"))
+    for axes, graph, y in views:
+        style.curves(axes, table[table["graph"] == graph], "passes", y)
+        axes.set(title=f"{y} on the {graph} graph ({table['dataset'].iloc[0]})", xlabel=style.PASSES)
+    ours = table[(table["method"] == "DASPDFP²O") & (table["passes"] > 0)]
+    for (graph, rows), dashes in zip(ours.groupby("graph", sort=False), ("-", "--", "-.", ":"), strict=True):
+        traffic.plot(rows["messages"], rows["suboptimality"], color=style.ORANGE, ls=dashes, label=f"_{graph}")
+    traffic.legend(traffic.lines, GRAPHS, loc="lower left")
+    traffic.set(title="suboptimality of DASPDFP²O on each graph", xlabel="messages", xscale="log")
+    for axes in (ring, apart):
+        axes.set_ylabel("relative error")
     style.legend(figure, 3)
     return figure
 
 
 def answer(table: pd.DataFrame) -> str:
-    pairs = [("Distributed SPDFP²O", "NIDS"), ("Distributed SPDFP²O", "PG-EXTRA"), ("DASPDFP²O", "DAPD")]
-    messages = standings(table[table["method"] == "DASPDFP²O"], "graph", "messages")
-    return (
-        " ".join(cost_ratios(table, *pair, "graph") for pair in pairs)
-        + f" Messages that DASPDFP²O needs: {messages}. {standings_by(table, 'graph')}"
-    )
+    synchronous = comparison(table, "Distributed SPDFP²O", ["PG-EXTRA", "NIDS"], "graph")
+    return f"{synchronous} {comparison(table, 'DASPDFP²O', ['DAPD'], 'graph')}"
 
 
 EXPERIMENT = Experiment(
@@ -71,4 +73,5 @@ EXPERIMENT = Experiment(
     TUNED | {"agents": N, "graphs": GRAPHS, "budget": BUDGET},
     ("digits",),
     ("a9a",),
+    numbers=partial(standings, group="graph"),
 )

@@ -51,13 +51,18 @@ def run(data: Dataset) -> pd.DataFrame:
     return pd.concat([*planes, _plane("SMSPDFP²O", SMSPDFP2O, *finite_sum), _plane("SMPD", SMPD, *finite_sum)])
 
 
+def _top(rows: pd.DataFrame) -> float:
+    """The largest λ‖D‖² of Theorem 3.2."""
+    return 1 / (1 + 1 / rows["squared_norm"].iloc[0])
+
+
 def draw(table: pd.DataFrame) -> Figure:
     figure, grid = style.panels(2, 2, 2.7, sharex=True, sharey=True)
     norm = LogNorm(table["passes"].min(), BUDGET)
     for axes, (name, rows) in zip(grid.flat, table.groupby("method", sort=False), strict=True):
         passes = rows.pivot(index="lam", columns="gamma", values="passes")
         mesh = axes.pcolormesh(passes.columns, passes.index, np.ma.masked_invalid(passes), norm=norm, cmap="cividis_r")
-        top = 1 / (1 + 1 / rows["squared_norm"].iloc[0])
+        top = _top(rows)
         corners = [(0, 0), (2, 0), (2, top), (0, top)] if name in style.PAPER else [(0, 0), (2, 0), (0, 1)]
         outline = [withStroke(linewidth=4, foreground="white")]
         axes.add_patch(Polygon(corners, fill=False, ec=style.RED, lw=2, label="proven region", path_effects=outline))
@@ -73,18 +78,35 @@ def draw(table: pd.DataFrame) -> Figure:
     return figure
 
 
+def _areas(table: pd.DataFrame) -> dict[str, tuple[float, float]]:
+    """In the plane of γ/β and λ‖D‖²: the area that is proved, and that of the cells which reach the target."""
+    cell = (GAMMAS[1] - GAMMAS[0]) * (LAMS[1] - LAMS[0])
+    return {
+        str(name): (2 * _top(rows) if name in style.PAPER else 1.0, cell * np.isfinite(rows["passes"]).sum())
+        for name, rows in table.groupby("method", sort=False)
+    }
+
+
 def answer(table: pd.DataFrame) -> str:
-    planes = dict(list(table.groupby("method")))
+    areas = _areas(table)
+    proved, working = (
+        " and ".join(f"{areas[ours][i]:.1f} against {theirs}'s {areas[theirs][i]:.1f}" for ours, theirs in PAIRS)
+        for i in (0, 1)
+    )
+    return f"The paper's proven regions have areas of {proved}. The areas that work are {working}."
 
-    def both(pair: tuple[str, str], measure: Any) -> str:
-        return " against ".join(f"{measure(planes[name]):.0f}" for name in pair)
 
-    return " ".join(
-        f"{' against '.join(pair)}: of {len(planes[pair[0]])} settings, {both(pair, lambda t: t['proven'].sum())} are "
-        f"proven to converge and {both(pair, lambda t: np.isfinite(t['passes']).sum())} reach 1e-6. The best proven "
-        f"one takes {both(pair, lambda t: t['passes'][t['proven']].min())} passes, the best of all "
-        f"{both(pair, lambda t: t['passes'].min())}."
-        for pair in PAIRS
+def numbers(table: pd.DataFrame) -> pd.DataFrame:
+    areas = _areas(table)
+    return pd.DataFrame(
+        {
+            "Method": name,
+            "Area proved": f"{areas[name][0]:.2f}",
+            "Area that works": f"{areas[name][1]:.2f}",
+            "Fewest passes, proved": f"{rows['passes'][rows['proven']].min():.0f}",
+            "Fewest of all": f"{rows['passes'].min():.0f}",
+        }
+        for name, rows in table.groupby("method", sort=False)
     )
 
 
@@ -103,4 +125,5 @@ EXPERIMENT = Experiment(
         "fused": "tau/2, mu = tau",
     },
     ("synthetic",),
+    numbers=numbers,
 )

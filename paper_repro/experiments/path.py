@@ -9,6 +9,7 @@ from ..learn.logistic import LogisticProblem, tau_max
 from . import style
 from .experiment import Experiment
 from .protocol import SEEDS, certified, over_seeds
+from .verdicts import listed
 
 RATIOS, HELD_OUT, TOL = np.geomspace(0.9, 0.01, 12), 0.3, 1e-6
 
@@ -45,13 +46,27 @@ def draw(table: pd.DataFrame) -> Figure:
     return figure
 
 
+def _sparsest(table: pd.DataFrame) -> pd.DataFrame:
+    """For each data set, the sparsest model within one point of the best held-out accuracy."""
+    best = table.groupby("dataset")["accuracy"].transform("max")
+    return table.assign(best=best)[table["accuracy"] >= best - 0.01].groupby("dataset", sort=False).last()
+
+
 def answer(table: pd.DataFrame) -> str:
-    parts = []
-    for name, rows in table.groupby("dataset", sort=False):
-        best = rows["accuracy"].max()
-        near = rows[rows["accuracy"] >= best - 0.01].iloc[-1]
-        parts.append(f"on {name}, {near['nonzero']:.0f} at τ = {near['ratio']:.2g} τ_max (best {best:.1%})")
-    return f"Features in the sparsest model within one point of the best held-out accuracy: {'; '.join(parts)}."
+    counts = listed([f"{row.nonzero:,.0f} on {row.Index}" for row in _sparsest(table).itertuples()])
+    return f"Within one point of the best held-out accuracy, the features needed are {counts}."
+
+
+def numbers(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "Data": r.Index,
+            "Features": f"{r.nonzero:,.0f}",
+            "τ/τ_max": f"{r.ratio:.2g}",
+            "Best accuracy": f"{r.best:.1%}",
+        }
+        for r in _sparsest(table).itertuples()
+    )
 
 
 EXPERIMENT = Experiment(
@@ -63,4 +78,5 @@ EXPERIMENT = Experiment(
     {"seeds": SEEDS, "tau_ratios": RATIOS.round(6).tolist(), "held_out": HELD_OUT, "tol": TOL},
     ("breast-cancer", "digits"),
     tuple(PUBLIC),
+    numbers=numbers,
 )

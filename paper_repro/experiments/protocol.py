@@ -1,6 +1,5 @@
 """The rules that all comparisons follow: one certified optimum, the same seeds, the same tuning budget."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -21,13 +20,11 @@ TUNING_SEED = 5
 FACTORS = (32, 16, 8, 4, 2, 1, 0.5, 0.25)
 """Every tuned method tries these multiples of its own default γ, whether or not its theorem covers them."""
 REFINEMENTS = {
-    "gamma": ((0.7, 1), (1.2, 1), (1.4, 1), (1.7, 1)),
-    "gamma, lam": ((0.7, 1), (1.4, 1), (1.4, 0.5), (2, 0.25)),
+    "gamma": ((0.7, 1), (0.85, 1), (1.2, 1), (1.4, 1), (1.7, 1)),
+    "gamma, lam": ((0.7, 1), (1.4, 1), (1, 1.3), (1.4, 0.5), (2, 0.25)),
 }
-"""Then four multiples of the best (γ, λ) so far, by the steps that the method has."""
+"""Then five multiples of the best γ so far and of the λ that goes with the new γ, by the steps that the method has."""
 TARGET, FLOOR, CERTIFIED = 1e-6, 1e-8, 1e-10
-TIE_IN_PASSES, TIE_IN_ERROR = 1.25, 2
-"""Captions call two methods level within these factors."""
 TAU_RATIO = {"bundled": 0.1, "public": 0.01}
 PARAMETERS = {"seeds": SEEDS, "tau_ratio": TAU_RATIO, "target": TARGET, "optimum_certified_to": CERTIFIED}
 TUNED = PARAMETERS | {"tuning_seed": TUNING_SEED, "step_factors": FACTORS, "refinements": REFINEMENTS}
@@ -124,13 +121,16 @@ class Contest:
         return self.curve(lambda seed: method, random=hasattr(method, "activation"), **options)
 
     def tuned(self, kind: Any, *problem: Any, **options: Any) -> pd.DataFrame:
-        """The curve of ``kind(*problem)`` at the best of twelve multiples of its default steps."""
+        """The curve of ``kind(*problem)`` at the best of thirteen settings of its steps."""
         default = kind(*problem)
         names = ["gamma", "lam"] if hasattr(default, "lam") else ["gamma"]
         scores: dict[tuple[float, float], tuple[float, float]] = {}
 
         def method(factors: tuple[float, float]) -> Method[Any]:
-            steps = {name: factor * getattr(default, name) for name, factor in zip(names, factors, strict=False)}
+            steps = {"gamma": factors[0] * default.gamma}
+            if "lam" in names:  # a theorem that couples the two allows more λ at a smaller γ
+                allowed = getattr(kind(*problem, **steps, check_steps=False), "largest_lam", 0)
+                steps["lam"] = factors[1] * max(allowed, default.lam)
             return kind(*problem, **steps, check_steps=False)
 
         def best_after(candidates: list[tuple[float, float]]) -> tuple[float, float]:
@@ -140,7 +140,9 @@ class Contest:
 
         coarse, _ = best_after([(factor, 1) for factor in FACTORS])
         best = best_after([(coarse * a, b) for a, b in REFINEMENTS[", ".join(names)]])
-        return self.untuned(method(best), **options).assign(gamma_factor=best[0], lam_factor=best[1])
+        winner = method(best)
+        lam_factor = getattr(winner, "lam", 1) / getattr(default, "lam", 1)
+        return self.untuned(winner, **options).assign(gamma_factor=best[0], lam_factor=lam_factor)
 
 
 def over_seeds(traces: Sequence[pd.DataFrame], index: str = "passes") -> pd.DataFrame:
@@ -165,37 +167,3 @@ def crossing(work: Any, error: Any, level: float = TARGET) -> float:
         return np.inf
     before = max(reached[0] - 1, 0)
     return float(np.interp(np.log(level), logs[[reached[0], before]], work[[reached[0], before]]))
-
-
-def standings(table: pd.DataFrame, by: str = "method", work: str = "passes") -> str:
-    """The work to the target for each entry, best first; for those that miss it, their last error."""
-    entries = sorted(
-        (crossing(rows[work], rows["suboptimality"]), rows["suboptimality"].iloc[-1], name)
-        for name, rows in table.groupby(by)
-    )
-    return ", ".join(f"{name} {cost:,.0f}" if cost < np.inf else f"{name} [{last:.0e}]" for cost, last, name in entries)
-
-
-def standings_by(table: pd.DataFrame, group: str = "dataset", by: str = "method") -> str:
-    """A caption's list of results."""
-    parts = "; ".join(f"on {name}, {standings(rows, by)}" for name, rows in table.groupby(group, sort=False))
-    return f"Passes to 1e-6, or [the error at the end of the budget]: {parts}."
-
-
-def cost_ratios(table: pd.DataFrame, ours: str, theirs: str, group: str = "dataset") -> str:
-    """How our passes to the target compare with theirs, in words."""
-    ratios, verdicts = [], Counter[str]()
-    for _, rows in table.groupby(group):
-        curves = [rows[rows["method"] == name] for name in (ours, theirs)]
-        a, b = (crossing(curve["passes"], curve["suboptimality"]) for curve in curves)
-        tie = TIE_IN_PASSES
-        if max(a, b) < np.inf:
-            ratios.append(a / b)
-        elif min(a, b) * tie > max(curve["passes"].iloc[-1] for curve in curves):  # the passes alone cannot tell
-            (a, b), tie = (max(curve["suboptimality"].iloc[-1], TARGET) for curve in curves), TIE_IN_ERROR
-        verdicts["ahead" if a * tie < b else "behind" if b * tie < a else "level"] += 1
-    cases = verdicts.total()
-    tally = ", ".join(f"{word} in {verdicts[word]}" for word in ("ahead", "level", "behind") if verdicts[word])
-    text = f"Against {theirs}, {ours} is " + (f"{tally} of {cases} cases" if cases > 1 else next(iter(verdicts)))
-    span = " to ".join(dict.fromkeys(f"{r:.1f}" for r in (min(ratios), max(ratios)))) if ratios else ""
-    return f"{text} ({span}× the passes where both reach 1e-6)." if ratios else f"{text}."

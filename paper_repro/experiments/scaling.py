@@ -44,13 +44,25 @@ def draw(table: pd.DataFrame) -> Figure:
 
 
 def answer(table: pd.DataFrame) -> str:
-    last = table.groupby(["graph", "agents"], sort=False).last()
-    return " ".join(
-        f"On the {name} graph a pass takes {small['messages']:,.0f} messages ({small['bytes'] / 1e3:,.0f} kB) with "
-        f"{AGENTS[0]} agents and {large['messages']:,.0f} ({large['bytes'] / 1e3:,.0f} kB) with {AGENTS[-1]:,}; "
-        f"{BUDGET} passes reach {small['suboptimality']:.1e} and {large['suboptimality']:.1e}."
-        for name in GRAPHS
-        for small, large in [(last.loc[name, AGENTS[0]], last.loc[name, AGENTS[-1]])]
+    last = table.groupby(["graph", "agents"]).last().loc["ring"]
+    small, large = last.loc[AGENTS[0]], last.loc[AGENTS[-1]]
+    return (
+        f"On a ring, {AGENTS[-1]:,} agents send {large['messages'] / small['messages']:.0f} times the messages of "
+        f"{AGENTS[0]} in a pass, and after {BUDGET} passes are at {large['suboptimality']:.1e} against "
+        f"{small['suboptimality']:.1e}."
+    )
+
+
+def numbers(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "Graph": r.graph,
+            "Agents": f"{r.agents:,}",
+            "Messages a pass": f"{r.messages:,.0f}",
+            "kB a pass": f"{r.bytes / 1e3:,.0f}",
+            f"Error after {BUDGET} passes": f"{r.suboptimality:.1e}",
+        }
+        for r in table.groupby(["graph", "agents"], sort=False, as_index=False).last().itertuples()
     )
 
 
@@ -63,4 +75,5 @@ EXPERIMENT = Experiment(
     PARAMETERS | {"agents": AGENTS, "graphs": list(GRAPHS), "budget": BUDGET},
     (),
     ("a9a",),
+    numbers=numbers,
 )

@@ -7,8 +7,9 @@ from ..baselines import SAGA, SMPD, ProximalSGD
 from ..data.datasets import PUBLIC, Dataset
 from ..learn import LogisticProblem
 from .experiment import Experiment
-from .protocol import TUNED, Contest, cost_ratios, default_tau, standings_by
+from .protocol import TUNED, Contest, default_tau
 from .style import by_dataset
+from .verdicts import comparison, standings
 
 N, BUDGET = 10, 500
 METHODS = {"SMSPDFP²O": SMSPDFP2O, "SMPD": SMPD, "SAGA": SAGA, "proximal SGD": ProximalSGD}
@@ -21,7 +22,7 @@ def run(data: Dataset) -> pd.DataFrame:
 
 
 def answer(table: pd.DataFrame) -> str:
-    return " ".join([*(cost_ratios(table, "SMSPDFP²O", rival) for rival in ("SMPD", "SAGA")), standings_by(table)])
+    return comparison(table, "SMSPDFP²O", ["SMPD", "SAGA"])
 
 
 EXPERIMENT = Experiment(
@@ -33,4 +34,5 @@ EXPERIMENT = Experiment(
     TUNED | {"batches": N, "budget": BUDGET},
     ("breast-cancer", "digits", "synthetic"),
     tuple(PUBLIC),
+    numbers=standings,
 )

@@ -15,7 +15,8 @@ from ..learn import LogisticProblem
 from ..network import named_graph
 from . import style
 from .experiment import Experiment
-from .protocol import PARAMETERS, Contest, default_tau, standings
+from .protocol import PARAMETERS, Contest, default_tau
+from .verdicts import cost, standings
 
 N, SLOWDOWN, SLOW_AGENTS, BUDGET = 16, 10, (0, 1, 8), 2500
 
@@ -43,8 +44,16 @@ def draw(table: pd.DataFrame) -> Figure:
 
 
 def answer(table: pd.DataFrame) -> str:
-    parts = "; ".join(f"with {slow} slow, {standings(rows, work='time')}" for slow, rows in table.groupby("slow"))
-    return f"Modelled time to 1e-6 on a torus of {N} agents, a slow one taking {SLOWDOWN} times as long: {parts}."
+    times = {key: cost(rows, "time") for key, rows in table.groupby(["slow", "method"])}
+    none, one = (times[slow, "Distributed SPDFP²O"] / times[slow, "DASPDFP²O"] for slow in (0, 1))
+    return (
+        f"With one of {N} agents {SLOWDOWN} times slower, waiting for it takes {one:.1f} times as long as not waiting. "
+        f"With none slow, the factor is {none:.1f}."
+    )
+
+
+def numbers(table: pd.DataFrame) -> pd.DataFrame:
+    return standings(table.assign(slow=[f"{n} slow" for n in table["slow"]]), group="slow", work="time")
 
 
 EXPERIMENT = Experiment(
@@ -55,4 +64,5 @@ EXPERIMENT = Experiment(
     answer,
     PARAMETERS | {"agents": N, "graph": "torus", "slowdown": SLOWDOWN, "slow_agents": SLOW_AGENTS, "budget": BUDGET},
     ("digits",),
+    numbers=numbers,
 )

@@ -33,9 +33,10 @@ PAPER = {
     "DASPDFP²O": (ORANGE, "P"),
 }
 OTHERS = {
-    "FISTA": ("#000000", "x"),
+    "restarted FISTA": ("#000000", "x"),
     "Condat-Vũ": ("#882255", "x"),
     "PD3O": ("#999933", "+"),
+    "PDFP": ("#117733", "1"),
     "proximal SGD": (GREY, "+"),
     "SAGA": ("#332288", "x"),
     "SMPD": ("#44AA99", "1"),

@@ -1,14 +1,15 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from paper_repro.baselines import FISTA, PD3O
-from paper_repro.experiments import EXPERIMENTS, experiment, protocol
-from paper_repro.functions import LeastSquares
-from paper_repro.problem import Problem
+from paper_repro.baselines import FISTA, PD3O, SMPD, CondatVu
+from paper_repro.experiments import EXPERIMENTS, experiment, protocol, verdicts
+from paper_repro.functions import L1, LeastSquares
+from paper_repro.problem import FiniteSum, Problem
 from proofs_checks import errata_figure
 
 FIGURES = Path(__file__).parents[2] / "figures"
@@ -20,6 +21,8 @@ def test_the_manifest_says_what_the_committed_table_gives(name):
     (own, datasets), entry = PLAN[name], experiment.read_manifest(FIGURES)[name]
     assert entry["answer"] == own.answer(pd.read_csv(FIGURES / f"{name}.csv"))
     assert entry["parameters"] == json.loads(json.dumps(own.parameters))
+    assert len(re.findall(r"\.( |$)", entry["answer"])) <= 2
+    assert len(own.numbers(pd.read_csv(FIGURES / f"{name}.csv")))
     assert tuple(entry["data_sha256"]) == datasets
 
 
@@ -62,7 +65,7 @@ def test_every_method_gets_the_same_number_of_trials(kind, monkeypatch):
     trial = protocol.Contest._trial
     monkeypatch.setattr(protocol.Contest, "_trial", lambda *args: trials.append(args) or trial(*args))
     curve = protocol.Contest(problem.objective, 1.0, 100).tuned(kind, problem)
-    assert len(trials) == 12
+    assert len(trials) == 13
     # The step that solves this problem at once is β.
     assert curve["gamma_factor"][0] * kind(problem).gamma == pytest.approx(problem.beta, rel=0.06)
 
@@ -77,4 +80,23 @@ def test_verdicts_of_captions(ours, theirs, verdict):
         pd.DataFrame({"passes": passes, "suboptimality": 1e-6 ** (passes / n), "method": m})
         for m, n in (("A", ours), ("B", theirs))
     ]
-    assert f"A is {verdict}" in protocol.cost_ratios(pd.concat(curves).assign(dataset="d"), "A", "B")
+    assert f"A is {verdict}" in verdicts.comparison(pd.concat(curves).assign(dataset="d"), "A", ["B"])
+
+
+@pytest.mark.parametrize("kind", [CondatVu, SMPD, PD3O])
+def test_no_trial_is_held_to_a_smaller_lam_than_its_theorem_allows(kind, monkeypatch):
+    f, trials = LeastSquares([[1], [1]], [0, 2]), []
+    problem = FiniteSum([f]) if kind is SMPD else Problem(f, h=L1(0.1), D=[[1.0]])
+    monkeypatch.setattr(protocol.Contest, "_trial", lambda self, m, to_beat: trials.append(m) or (m.gamma, 0))
+    protocol.Contest(problem.objective, 1.0, 5).tuned(kind, problem)
+    allowed = np.array([1 if kind is PD3O else 1 - m.gamma / (2 * problem.beta) for m in trials])
+    lams = np.array([m.lam for m in trials])
+    assert np.all(lams[:8] >= 0.98 * allowed[:8])
+    assert np.any(lams[8:] > 1.2 * allowed[8:])
+
+
+def test_predicted_and_measured_slopes_agree_on_three_data_sets():
+    numbers = PLAN["rates"][0].numbers(pd.read_csv(FIGURES / "rates.csv"))
+    predicted, measured = (numbers.iloc[:, i].str.replace(",", "").astype(float) for i in (1, 2))
+    assert len(numbers) == 3
+    np.testing.assert_allclose(measured, predicted, rtol=0.05)
