@@ -10,7 +10,8 @@ import matplotlib
 import pandas as pd
 from IPython.display import HTML, Image, Markdown, display
 
-from paper_repro.experiments import EXPERIMENTS, benchmarks, style
+from paper_repro import benchmarks
+from paper_repro.experiments import EXPERIMENTS, style
 from paper_repro.experiments.experiment import read_manifest
 
 COMMITTED = Path(__file__).parents[1] / "figures"

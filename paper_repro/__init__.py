@@ -1,8 +1,10 @@
 """Splitting primal-dual fixed point algorithms for min f(x) + g(x) + h(Dx) (arXiv:1604.04282)."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._moved import Forwarder
 from .errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
@@ -27,6 +29,8 @@ __all__ = [
     "local_rate",
     "solve",
 ]
+
+sys.meta_path.insert(0, Forwarder())
 
 
 def __getattr__(name: str) -> Any:

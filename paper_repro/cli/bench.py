@@ -22,8 +22,8 @@ def bench(
     download: Download = False,
 ) -> None:
     """Measure time and memory against other solvers, and write bench.csv and its plot. Use a quiet machine."""
-    from ..experiments import benchmarks
-    from ..experiments.benchmarks.measure import Sources
+    from .. import benchmarks
+    from ..benchmarks.measure import Sources
 
     modules = {name: benchmarks.suite(name) for name in suites or benchmarks.SUITES}
     out.mkdir(parents=True, exist_ok=True)

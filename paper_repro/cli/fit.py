@@ -78,8 +78,8 @@ def fit(
     resume: Annotated[bool, Option("--resume", help="Carry on from --checkpoint.")] = False,
 ) -> None:
     """Fit l1-regularised logistic regression, problem (6.1), and certify the answer."""
-    from ..data.options import ReadOptions
-    from ..data.training import FitOptions, prepare
+    from ..data.reading.options import ReadOptions
+    from ..fitting.training import FitOptions, prepare
 
     read = ReadOptions(
         format, encoding, index_base, label, header, delimiter, decimal, sheet, missing, categorical or (), ignore or ()

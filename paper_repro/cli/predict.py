@@ -13,7 +13,7 @@ from . import reading
 from .output import print_data, print_json, printable
 
 if TYPE_CHECKING:
-    from ..data.model import Prediction
+    from ..fitting.model import Prediction
 
 
 def predict(
@@ -31,8 +31,8 @@ def predict(
     format: reading.Format = None,
 ) -> None:
     """Give each row a label and a probability, as CSV, and report the accuracy if the file has labels."""
-    from ..data.model import Model
-    from ..data.options import ReadOptions
+    from ..data.reading.options import ReadOptions
+    from ..fitting.model import Model
 
     reading.check_outputs([out], [model, file])
     stored = Model.load(model)
@@ -67,7 +67,7 @@ def predict(
 
 def _inert(label: str) -> str:
     """A spreadsheet would run text that starts like a formula; an apostrophe makes it text. Numbers are safe."""
-    from ..data.labels import NUMBER
+    from ..data.reading.labels import NUMBER
 
     runs = label.startswith(("=", "+", "-", "@")) and len(label) > 1 and not NUMBER.fullmatch(label)
     return "'" * runs + printable(label)

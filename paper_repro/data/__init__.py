@@ -1,1 +1,1 @@
-"""Users' files and named data sets."""
+"""Named data sets, the limits on a file's size, and the reading of files."""

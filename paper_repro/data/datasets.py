@@ -13,9 +13,9 @@ import scipy.sparse
 
 from .._checks import Array, choice
 from ..errors import InputError
-from .libsvm import LibsvmLayout, read_rows
-from .options import ReadOptions
-from .reader import read_training
+from .reading.libsvm import LibsvmLayout, read_rows
+from .reading.options import ReadOptions
+from .reading.reader import read_training
 
 LIBSVM_URL = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/"
 

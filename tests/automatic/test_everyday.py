@@ -7,8 +7,8 @@ import pytest
 from paper_repro import SPDFP2O, ConvergenceWarning, FiniteSum, InputError, Problem, solve
 from paper_repro import functions as F
 from paper_repro.automatic import Automatic, choice
-from paper_repro.experiments.benchmarks import conic
-from paper_repro.experiments.benchmarks.everyday_problems import PROBLEMS
+from paper_repro.benchmarks import conic
+from paper_repro.benchmarks.everyday_problems import PROBLEMS
 from paper_repro.operators import Difference
 from tests.oracle import minimiser
 

@@ -16,9 +16,9 @@ from sklearn.datasets import load_svmlight_file
 from sklearn.preprocessing import StandardScaler
 
 from paper_repro import InputError
+from paper_repro.benchmarks.logistic import liblinear
 from paper_repro.data.datasets import load_dataset
-from paper_repro.data.model import Model
-from paper_repro.experiments.benchmarks.logistic import liblinear
+from paper_repro.fitting.model import Model
 from tests.learn.test_newton import cvxpy_minimum
 
 STORED = Path(__file__).parents[1] / "stored"

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from paper_repro import InputError
-from paper_repro.data.options import ReadOptions
-from paper_repro.data.reader import read_training
+from paper_repro.data.reading.options import ReadOptions
+from paper_repro.data.reading.reader import read_training
 from tests.data.test_tables import FORMS, ROWS, dense
 
 LIBSVM = b"1 1:0.5 3:-2\n0 2:13\n1 1:4 2:5.25\n0 3:7\n1 2:-1\n0 1:2 3:1\n"

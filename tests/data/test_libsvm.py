@@ -5,10 +5,11 @@ import lzma
 import pytest
 
 from paper_repro import InputError
-from paper_repro.data import limits, text
-from paper_repro.data.edge_list import read_edge_list
-from paper_repro.data.options import ReadOptions
-from paper_repro.data.reader import read_new, read_training
+from paper_repro.data import limits
+from paper_repro.data.reading import text
+from paper_repro.data.reading.edge_list import read_edge_list
+from paper_repro.data.reading.options import ReadOptions
+from paper_repro.data.reading.reader import read_new, read_training
 
 CLEAN = "+1 1:0.5 3:-2\n-1 2:1e3\n-1\n+1 1:4 2:5\n"
 ROWS, SIGNS = [[0.5, 0, -2], [0, 1000, 0], [0, 0, 0], [4, 5, 0]], [1, -1, -1, 1]

@@ -7,9 +7,10 @@ import pytest
 import scipy.sparse
 
 from paper_repro import InputError
-from paper_repro.data import limits, table
-from paper_repro.data.options import ReadOptions
-from paper_repro.data.reader import read_new, read_training
+from paper_repro.data import limits
+from paper_repro.data.reading import table
+from paper_repro.data.reading.options import ReadOptions
+from paper_repro.data.reading.reader import read_new, read_training
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 CLEAN = "size,town,dose,sick\n1.5,Köln,10,yes\n-2,Bonn,20,no\n0.25,Köln,30,no\n4,Ulm,1234,yes\n"

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from paper_repro import ConvergenceWarning, InputError
+from paper_repro.benchmarks.synthetic import sparse_rows
 from paper_repro.data.datasets import PUBLIC, load_dataset
-from paper_repro.experiments.benchmarks.synthetic import sparse_rows
 from paper_repro.learn import LogisticProblem, fit
 from paper_repro.learn.logistic import deal, tau_max
 from paper_repro.learn.newton import ProximalNewton, hessian

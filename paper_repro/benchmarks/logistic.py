@@ -11,11 +11,11 @@ import numpy as np
 import scipy.sparse
 from sklearn.linear_model import LogisticRegression
 
-from ..._checks import Array
-from ...data.datasets import PUBLIC, Dataset, load_dataset
-from ...learn import L1LogisticRegression, LogisticProblem
-from ...learn.logistic import tau_max
-from ..protocol import certified
+from .._checks import Array
+from ..data.datasets import PUBLIC, Dataset, load_dataset
+from ..experiments.protocol import certified
+from ..learn import L1LogisticRegression, LogisticProblem
+from ..learn.logistic import tau_max
 from .measure import ACCURACY, Measurement, Sources, in_new_process, interleaved, loosest, race, seconds
 from .synthetic import dense_rows, sparse_rows
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...driver import solve
+from ..driver import solve
 from .everyday_problems import PROBLEMS
 from .measure import Measurement, Sources, interleaved
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import networkx as nx
 
-from ..errors import InputError
-from ..network.graphs import GRAPHS, named_graph
-from . import limits
+from ...errors import InputError
+from ...network.graphs import GRAPHS, named_graph
+from .. import limits
 from .text import line_blocks, shown
 
 _HEADERS = [("source", "target"), ("from", "to"), ("src", "dst"), ("node1", "node2")]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._checks import Array
-from ...learn import L1LogisticRegression, LogisticProblem
-from ...learn.logistic import tau_max
-from ..protocol import certified
+from .._checks import Array
+from ..experiments.protocol import certified
+from ..learn import L1LogisticRegression, LogisticProblem
+from ..learn.logistic import tau_max
 from .measure import ACCURACY, Measurement, Sources, loosest, race, tuned
 
 NEEDS = ("copt", "cvxpy")

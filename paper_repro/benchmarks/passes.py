@@ -6,10 +6,10 @@ from functools import partial
 import networkx as nx
 import numpy as np
 
-from ...algorithms import DASPDFP2O, SMSPDFP2O, SPDFP2O
-from ...driver import solve
-from ...learn import LogisticProblem
-from ...learn.logistic import tau_max
+from ..algorithms import DASPDFP2O, SMSPDFP2O, SPDFP2O
+from ..driver import solve
+from ..learn import LogisticProblem
+from ..learn.logistic import tau_max
 from .measure import Measurement, Sources, interleaved
 
 NEEDS = ()

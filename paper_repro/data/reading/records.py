@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from . import limits
+from ...errors import InputError
+from .. import limits
 from .options import ReadOptions
 from .text import line_blocks, open_bytes, shown
 

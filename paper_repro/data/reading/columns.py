@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
-from ..errors import InputError
-from . import limits
+from ..._checks import Array
+from ...errors import InputError
+from .. import limits
 from .labels import MISSING, NUMBER, folded
 from .text import shown
 

@@ -9,12 +9,12 @@ import numpy as np
 import scipy.fft
 from scipy.sparse.linalg import aslinearoperator
 
-from ..._checks import Array
-from ...algorithms import PDFP2O
-from ...driver import solve
-from ...functions import LeastSquares, TotalVariation
-from ...operators import Convolution
-from ...problem import Problem
+from .._checks import Array
+from ..algorithms import PDFP2O
+from ..driver import solve
+from ..functions import LeastSquares, TotalVariation
+from ..operators import Convolution
+from ..problem import Problem
 from .everyday_problems import gaussian, photograph
 from .measure import Measurement, Sources, in_new_process, loosest, peak_bytes, race, seconds, tuned
 

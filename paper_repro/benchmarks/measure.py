@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array
-from ...data.datasets import Dataset, load_dataset
+from .._checks import Array
+from ..data.datasets import Dataset, load_dataset
 
 ACCURACY = 1e-6
 

@@ -7,8 +7,8 @@ from unicodedata import normalize
 
 import numpy as np
 
-from .._checks import Array
-from ..errors import InputError
+from ..._checks import Array
+from ...errors import InputError
 from .text import shown
 
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "?", "-", "."])

@@ -6,12 +6,12 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ... import functions as F
-from ...automatic.structure import entries
-from ...functions.base import Function
-from ...functions.smooth import LinearModel
-from ...operators import Identity
-from ...problem import Problem, pieces
+from .. import functions as F
+from ..automatic.structure import entries
+from ..functions.base import Function
+from ..functions.smooth import LinearModel
+from ..operators import Identity
+from ..problem import Problem, pieces
 
 
 def _written(phi: Function, t: Any) -> tuple[Any, list[Any]]:

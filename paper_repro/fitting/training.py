@@ -12,6 +12,11 @@ import scipy.sparse
 from .._checkpoint import Checkpoint
 from .._checks import choice, count, number
 from ..algorithms.base import Certificate, Method
+from ..data import limits
+from ..data.reading.edge_list import find_graph
+from ..data.reading.options import ReadOptions
+from ..data.reading.reader import TrainingData, read_training
+from ..data.reading.records import is_workbook
 from ..driver import Result, solve
 from ..errors import InputError
 from ..learn.centring import shifted
@@ -22,12 +27,7 @@ from ..network.method import wiring
 from ..network.mpi import MPITransport
 from ..network.simulator import Simulator
 from ..network.transport import Group
-from . import limits
-from .edge_list import find_graph
 from .model import Model
-from .options import ReadOptions
-from .reader import TrainingData, read_training
-from .records import is_workbook
 from .scales import Scales
 
 _WIDE_SPREAD = 100

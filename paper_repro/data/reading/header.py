@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
+from ...errors import InputError
 from .columns import as_number
 from .labels import MISSING, folded, label_key
 from .records import Record

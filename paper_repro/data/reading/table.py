@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
 from .columns import Column
 from .header import Expected, Heading, read_heading
 from .labels import MISSING, Labels, folded

@@ -13,9 +13,9 @@ import numpy as np
 import scipy.sparse
 from sklearn.datasets import load_svmlight_file
 
-from .._checks import Array
-from ..errors import InputError
-from . import limits
+from ..._checks import Array
+from ...errors import InputError
+from .. import limits
 from .labels import Labels
 from .text import line_blocks, shown
 

@@ -9,11 +9,11 @@ import scipy.sparse
 from matplotlib.cbook import get_sample_data
 from sklearn.datasets import load_breast_cancer, load_diabetes, load_digits, load_sample_image, load_wine
 
-from ... import functions as F
-from ..._checks import Array
-from ...data.datasets import load_dataset
-from ...operators import Convolution, Difference, Fourier, Identity, Stack
-from ...problem import Problem
+from .. import functions as F
+from .._checks import Array
+from ..data.datasets import load_dataset
+from ..operators import Convolution, Difference, Fourier, Identity, Stack
+from ..problem import Problem
 
 PROBLEMS: dict[str, Callable[[], Problem]] = {}
 

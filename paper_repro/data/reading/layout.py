@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array
-from ..errors import InputError
-from . import limits
+from ..._checks import Array
+from ...errors import InputError
+from .. import limits
 from .columns import Column, Profile, decimal_mark
 from .header import Expected, Heading
 from .labels import MISSING, folded, label_key

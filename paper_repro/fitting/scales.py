@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse
 
 from .._checks import Array
+from ..data.reading.reader import TrainingData
 from ..errors import InputError
 from ..learn.centring import worth_removing
 from ..network.transport import Group
-from .reader import TrainingData
 
 _ENTRIES_AT_ONCE = 2**20
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ...data.datasets import Dataset
+from ..data.datasets import Dataset
 
 
 def _labelled(kind: str, A: Any, rng: np.random.Generator) -> Dataset:

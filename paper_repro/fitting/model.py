@@ -12,12 +12,12 @@ from scipy.special import expit
 
 from .._checks import Array, choice
 from .._files import atomic_write
+from ..data import limits
+from ..data.reading.layout import Feature, TableLayout
+from ..data.reading.libsvm import LibsvmLayout
+from ..data.reading.options import ReadOptions
+from ..data.reading.reader import Layout, read_new
 from ..errors import InputError
-from . import limits
-from .layout import Feature, TableLayout
-from .libsvm import LibsvmLayout
-from .options import ReadOptions
-from .reader import Layout, read_new
 
 FORMAT, VERSION = "paper-repro model", 1
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._checks import choice
-from ..errors import InputError
+from ..._checks import choice
+from ...errors import InputError
 
 
 @dataclass(frozen=True)

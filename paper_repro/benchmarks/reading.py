@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.datasets import dump_svmlight_file
 
-from ...data.reader import read_training
+from ..data.reading.reader import read_training
 from .measure import Measurement, Sources, in_new_process, peak_bytes, seconds
 
 NEEDS = ()

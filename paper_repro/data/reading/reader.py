@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from ..errors import InputError
-from ..network.transport import Group
+from ..._checks import Array
+from ...errors import InputError
+from ...network.transport import Group
 from . import libsvm, table
 from .header import Expected
 from .labels import folded, two_classes

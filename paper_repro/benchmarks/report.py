@@ -14,11 +14,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from ..._checks import choice
-from ..._files import atomic_write
-from ...errors import InputError
-from .. import style
-from ..experiment import record, save_figure
+from .._checks import choice
+from .._files import atomic_write
+from ..errors import InputError
+from ..experiments import style
+from ..experiments.experiment import record, save_figure
 from .measure import Measurement, Sources
 
 SUITES = ("everyday", "denoising", "logistic", "fused", "passes", "growth", "reading", "ranks")

@@ -1,0 +1,28 @@
+"""Modules that were released under another name can still be imported by it."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+_READING = "columns edge_list header labels layout libsvm options reader records table text"
+_SUITES = "denoising fused growth logistic measure passes ranks reading report synthetic"
+MOVED = {
+    "algorithms.auto_gamma": "automatic.gamma",
+    "experiments.benchmarks": "benchmarks",
+    **{f"experiments.benchmarks.{name}": f"benchmarks.{name}" for name in _SUITES.split()},
+    **{f"data.{name}": f"data.reading.{name}" for name in _READING.split()},
+    **{f"data.{name}": f"fitting.{name}" for name in ("model", "scales", "training")},
+}
+
+
+class Forwarder(MetaPathFinder, Loader):
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        package, _, old = name.partition(".")
+        return ModuleSpec(name, self, loader_state=MOVED[old]) if package == __package__ and old in MOVED else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        assert module.__spec__ is not None
+        sys.modules[module.__name__] = import_module(f".{module.__spec__.loader_state}", __package__)
