@@ -3,15 +3,21 @@
 import math
 import operator
 from collections.abc import Collection
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import sparray, spmatrix
 
 from .errors import InputError
 
+if TYPE_CHECKING:
+    import networkx
+
 T = TypeVar("T")
 Array = NDArray[Any]
+MatrixLike: TypeAlias = NDArray[Any] | sparray | spmatrix
+Graph: TypeAlias = "networkx.Graph[Any]"
 Grid = tuple[int, ...]
 """The shape of a signal, an image or a volume."""
 DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
+from numpy.typing import ArrayLike
 
 from ._checks import Array, Grid, choice, count, floats
 from ._linear import Matrix, Operator, complex_numbers, real_pairs
@@ -75,7 +76,7 @@ def _booleans(value: Any, name: str) -> Array:
 class Mask(Selection):
     """Dx = x[known]: the entries at which the boolean array ``known`` is true."""
 
-    def __init__(self, known: Any) -> None:
+    def __init__(self, known: ArrayLike) -> None:
         known = _booleans(known, "known")
         super().__init__(np.flatnonzero(known), known.size)
         self.grid = known.shape
@@ -135,7 +136,7 @@ class Convolution(Operator):
     grid: Grid
 
     def __init__(
-        self, kernel: Any, shape: int | Grid, boundary: str = "periodic", *, channel_axis: int | None = None
+        self, kernel: ArrayLike, shape: int | Grid, boundary: str = "periodic", *, channel_axis: int | None = None
     ) -> None:
         kernel, self.grid = floats(kernel, "kernel"), as_grid(shape)
         self.boundary = choice(boundary, "boundary", ("periodic", "reflect", "zero"))
@@ -200,7 +201,7 @@ class Fourier(Operator):
     grid: Grid
     complex_output = True
 
-    def __init__(self, sampled: Any) -> None:
+    def __init__(self, sampled: ArrayLike) -> None:
         self.sampled = _booleans(sampled, "sampled")
         self.grid, self.shape = self.sampled.shape, (2 * int(self.sampled.sum()), self.sampled.size)
 

@@ -3,13 +3,14 @@
 import copy
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
 from . import _spectral
-from ._checks import DOUBLE, SINGLE, Array, Grid, common_grid, floats, number, unmasked
+from ._checks import DOUBLE, SINGLE, Array, Grid, MatrixLike, common_grid, floats, number, unmasked
 from .errors import InputError
 
 
@@ -293,6 +294,20 @@ class _Foreign(Operator):
         return np.array(np.real(Dtv), dtype=float).ravel()
 
 
+class LinearMap(Protocol):
+    """An operator in the manner of SciPy and PyLops."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    def matvec(self, x: Array, /) -> Array: ...
+
+    def rmatvec(self, v: Array, /) -> Array: ...
+
+
+OperatorLike: TypeAlias = Operator | LinearMap | MatrixLike | ArrayLike
+
+
 def measurement(A: Any, name: str) -> Operator:
     """Like ``as_operator``, but A may also be complex."""
     if isinstance(A, Operator):
@@ -309,7 +324,7 @@ def measurement(A: Any, name: str) -> Operator:
     return result
 
 
-def as_operator(D: Any, name: str = "D", *, norm: float | None = None) -> Operator:
+def as_operator(D: OperatorLike, name: str = "D", *, norm: float | None = None) -> Operator:
     """Wrap a dense or sparse matrix, or a SciPy or PyLops operator.
 
     ``norm`` is an upper bound on ‖D‖ that you vouch for; it saves computing one. A complex operator becomes a real

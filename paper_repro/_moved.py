@@ -11,6 +11,7 @@ _READING = "columns edge_list header labels layout libsvm options reader records
 _SUITES = "denoising fused growth logistic measure passes ranks reading report synthetic"
 MOVED = {
     "algorithms.auto_gamma": "automatic.gamma",
+    "experiments.history_plot": "experiments.fit_plot",
     "experiments.benchmarks": "benchmarks",
     **{f"experiments.benchmarks.{name}": f"benchmarks.{name}" for name in _SUITES.split()},
     **{f"data.{name}": f"data.reading.{name}" for name in _READING.split()},

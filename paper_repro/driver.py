@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._checkpoint import Checkpoint
 from ._checks import DOUBLE, Array, count, number
@@ -61,7 +62,7 @@ class Result:
 
 def solve(
     method: Problem | FiniteSum | Method[Any],
-    x0: Any = None,
+    x0: ArrayLike | None = None,
     tol: float = 1e-6,
     max_passes: int = 100_000,
     seed: int = 0,

@@ -1,14 +1,13 @@
 """Linear maps D, each with its adjoint and an upper bound on its norm. Images are flat vectors, row by row."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 
 from . import _spectral
-from ._checks import Array, common_size, count
+from ._checks import Array, Graph, common_size, count
 from ._grids import Convolution, Fourier, Gradient, Identity, Mask, as_grid, difference_norm
-from ._linear import Operator, as_operator
+from ._linear import Operator, OperatorLike, as_operator
 from .errors import InputError
 
 __all__ = [
@@ -60,7 +59,7 @@ class Gradient2D(Gradient):
 class Stack(Operator):
     """Dx = (D₁x, D₂x, …), as in the paper's D̃ = (D, I)ᵀ."""
 
-    def __init__(self, operators: Sequence[Any]) -> None:
+    def __init__(self, operators: Sequence[OperatorLike]) -> None:
         self.parts = [as_operator(D, f"operator {i}") for i, D in enumerate(operators)]
         width = common_size({f"the input of operator {i}": D.shape[1] for i, D in enumerate(self.parts)})
         if width is None:
@@ -93,7 +92,7 @@ class EdgeOperator(Operator):
     of ``graph.nodes``. ``ends`` names the blocks of Dx: (n, m) is agent n's end of its edge to m.
     """
 
-    def __init__(self, graph: Any, size: int = 1) -> None:
+    def __init__(self, graph: Graph, size: int = 1) -> None:
         self.size = count(size, "size")
         index = _number_agents(graph)
         self.neighbours = [sorted(index[m] for m in graph[node]) for node in index]
@@ -114,7 +113,7 @@ class EdgeOperator(Operator):
         return float(max(map(len, self.neighbours)))
 
 
-def _number_agents(graph: Any) -> dict[Hashable, int]:
+def _number_agents(graph: Graph) -> dict[Hashable, int]:
     """Check Assumption 5.1 and number the nodes."""
     import networkx as nx
 

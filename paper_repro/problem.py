@@ -7,10 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.linalg import norm
+from numpy.typing import ArrayLike
 
-from ._checks import Array, Grid, common_grid, common_size, floats, vector
+from ._checks import Array, Graph, Grid, common_grid, common_size, floats, vector
 from ._grids import rows_of
-from ._linear import real_operator
+from ._linear import OperatorLike, real_operator
 from ._optimality import ImageYardstick, Yardstick, even_scale
 from .errors import InputError
 from .functions import Consensus, Proximable, Scaled, SeparableSum, Smooth, Zero
@@ -69,12 +70,12 @@ class Composite(ABC):
     def fingerprint(self) -> dict[str, Any]:
         """Numbers that tell this problem from another, under the names of its parts."""
 
-    def objective(self, x: Any) -> float:
+    def objective(self, x: ArrayLike) -> float:
         """The objective at x; infinite outside the constraints."""
         x = self._flat(x, "x")
         return self.f(x) + sum(g(argument) for g, argument in self._terms(x))
 
-    def rescaled(self, scale: Any = None) -> Self:
+    def rescaled(self, scale: ArrayLike | None = None) -> Self:
         """The same problem in the variables x / scale, so that feature j takes the step γ · scale_j².
 
         The default evens out the curvature of f. ``x0`` and ``result.x`` stay in the original variables.
@@ -170,7 +171,7 @@ class Problem(Composite):
     """
 
     def __init__(
-        self, f: Smooth | None, g: Proximable | None = None, h: Proximable | None = None, D: Any = None
+        self, f: Smooth | None, g: Proximable | None = None, h: Proximable | None = None, D: OperatorLike | None = None
     ) -> None:
         if h is None and D is not None:
             raise InputError("D was given without h; the term h(Dx) needs both")
@@ -282,7 +283,7 @@ class FiniteSum(Composite):
     def beta(self) -> float:
         return reciprocal(max(f.lipschitz for f in self.fs))
 
-    def lifted(self, graph: Any = None) -> Problem:
+    def lifted(self, graph: "Graph | None" = None) -> Problem:
         """One copy of x for each batch, tied by consensus: (4.3), or with a graph (5.2)."""
         f = SmoothSum(self.fs, self.size, lifted=True)
         g = SeparableSum(self.gs, [self.size] * len(self))
@@ -291,7 +292,7 @@ class FiniteSum(Composite):
         D = self.edge_operator(graph)
         return Problem(f, g, SeparableSum([Consensus(2)] * len(D.edges), [2 * self.size] * len(D.edges)), D)
 
-    def edge_operator(self, graph: Any) -> EdgeOperator:
+    def edge_operator(self, graph: Graph) -> EdgeOperator:
         D = EdgeOperator(graph, self.size)
         if len(D.neighbours) != len(self):
             raise InputError(f"the graph has {len(D.neighbours)} nodes, but there are {len(self)} batches")

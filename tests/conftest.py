@@ -15,7 +15,7 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 threadpool_limits(1)
 
 QUICK = re.compile(
-    "test_(checkpoint|contract|driver|fit|inputs|kernels|layers|ledger|libsvm|metrics|models|operators|portability"
+    "test_(checkpoint|contract|driver|fit|inputs|kernels|layers|ledger|libsvm|metrics|models|never_misled|operators|portability"
     "|smooth|tables)"
 )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Array
 from ..functions import Proximable, Smooth
@@ -75,7 +76,9 @@ class BlockMethod(ConsensusMethod[BlockState], HasSteps):
 
     n_duals: int
 
-    def start(self, x0: Any = None, v0: Any = None, y0: Any = None) -> BlockState:
+    def start(
+        self, x0: ArrayLike | None = None, v0: ArrayLike | None = None, y0: ArrayLike | None = None
+    ) -> BlockState:
         """The first state. ``x0`` is one vector, or one row for each block."""
         N, size = len(self.problem), self.problem.size
         v, y = dual_start(v0, "v0", (self.n_duals, size)), dual_start(y0, "y0", (N, size))

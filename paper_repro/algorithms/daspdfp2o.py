@@ -1,7 +1,8 @@
 """DASPDFP²O, Algorithm 5."""
 
-from typing import Any
+from numpy.typing import ArrayLike
 
+from .._checks import Graph
 from ..problem import FiniteSum
 from .activation import Activation, Randomized, Schedule
 from .blocks import BlockState
@@ -26,8 +27,8 @@ class DASPDFP2O(Randomized[BlockState], NetworkMethod):
     def __init__(
         self,
         batches: FiniteSum,
-        graph: Any,
-        probabilities: Any = None,
+        graph: Graph,
+        probabilities: ArrayLike | None = None,
         gamma: float | None = None,
         lam: float | None = None,
         *,

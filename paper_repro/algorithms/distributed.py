@@ -1,11 +1,10 @@
 """Distributed SPDFP²O, Algorithm 4."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Graph
 from ..problem import FiniteSum
 from .base import Deterministic, Steps, of_type
 from .blocks import Block, BlockMethod, BlockState
@@ -22,7 +21,7 @@ class NetworkMethod(BlockMethod):
     def __init__(
         self,
         batches: FiniteSum,
-        graph: Any,
+        graph: Graph,
         gamma: float | None = None,
         lam: float | None = None,
         *,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
+from numpy.typing import ArrayLike
 
 from .._checks import Array, count, number, unmasked, vector
 from .._optimality import relative
@@ -47,8 +48,8 @@ class RandomizedKM(Randomized[State], Method[State]):
     def __init__(
         self,
         operator: Callable[[Array], Array],
-        blocks: Sequence[Any],
-        probabilities: Any = None,
+        blocks: Sequence[ArrayLike],
+        probabilities: ArrayLike | None = None,
         *,
         alpha: float = 1.0,
         relaxation: float | Callable[[int], float] | None = None,
@@ -75,7 +76,7 @@ class RandomizedKM(Randomized[State], Method[State]):
             raise InputError(f"the operator returned shape {image.shape} for an argument of shape {x.shape}")
         return image - x
 
-    def start(self, x0: Any = None) -> State:
+    def start(self, x0: ArrayLike | None = None) -> State:
         x = np.zeros(self.size) if x0 is None else vector(x0, "x0", self.size)
         return State(x, 0, float(norm(self._move(x))))
 
@@ -109,7 +110,7 @@ class RandomizedKM(Randomized[State], Method[State]):
         return Report(state.x, np.nan, self.residual(state, state.x))
 
 
-def _partition(blocks: Sequence[Any]) -> list[Array]:
+def _partition(blocks: Sequence[ArrayLike]) -> list[Array]:
     if len(blocks) and np.ndim(blocks[0]) == 0:
         ends = np.cumsum([count(size, "each block size") for size in blocks])
         return np.split(np.arange(ends[-1]), ends[:-1])

@@ -1,11 +1,12 @@
 """PDFP²O, equation (3.1), and its two special cases."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Array, vector
+from .._linear import OperatorLike
 from ..errors import InputError
 from ..functions import LeastSquares, Proximable
 from ..operators import Identity
@@ -46,7 +47,7 @@ class PDFP2O(WholeMethod[State]):
         self.h, self.D = two_terms.h, two_terms.D
         self.choose_steps(self.D.squared_norm, gamma, lam, relaxation, check_steps)
 
-    def start(self, x0: Any = None, v0: Any = None) -> State:
+    def start(self, x0: ArrayLike | None = None, v0: ArrayLike | None = None) -> State:
         return self.state(dual_start(v0, "v0", self.D.shape[:1]), self.problem.initial(x0))
 
     def state(self, v: Array, x: Array) -> State:
@@ -82,7 +83,9 @@ def forward_backward(problem: Problem, gamma: float | None = None) -> PDFP2O:
     return method
 
 
-def fp2o(b: Any, h: Proximable, D: Any, lam: float | None = None, *, relaxation: float | None = None) -> PDFP2O:
+def fp2o(
+    b: ArrayLike, h: Proximable, D: OperatorLike, lam: float | None = None, *, relaxation: float | None = None
+) -> PDFP2O:
     """FP²O of Micchelli, Shen and Xu, for the prox of h∘D at b: PDFP²O with f = ½‖x − b‖² and γ = 1."""
     b = vector(b, "b")
     return PDFP2O(Problem(LeastSquares(Identity(np.size(b)), b), h=h, D=D), 1.0, lam, relaxation=relaxation)

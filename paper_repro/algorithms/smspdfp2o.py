@@ -1,8 +1,7 @@
 """SMSPDFP²O, Algorithm 3."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..problem import FiniteSum
 from .activation import Activation, Randomized, Schedule
@@ -27,7 +26,7 @@ class SMSPDFP2O(Randomized[BlockState], BatchMethod):
     def __init__(
         self,
         batches: FiniteSum,
-        probabilities: Any = None,
+        probabilities: ArrayLike | None = None,
         gamma: float | None = None,
         lam: float | None = None,
         *,

@@ -1,7 +1,8 @@
 """SPDFP²O, Algorithm 1."""
 
 from dataclasses import dataclass
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from .._checks import Array
 from ..problem import Problem
@@ -49,7 +50,7 @@ class SPDFP2O(WholeMethod[State]):
         self.problem = of_type(problem, Problem, self)
         self.choose_steps(problem.D.squared_norm + 1, gamma, lam, relaxation, check_steps)
 
-    def start(self, x0: Any = None, v0: Any = None, y0: Any = None) -> State:
+    def start(self, x0: ArrayLike | None = None, v0: ArrayLike | None = None, y0: ArrayLike | None = None) -> State:
         rows, size = self.problem.D.shape
         return self.state(dual_start(v0, "v0", (rows,)), dual_start(y0, "y0", (size,)), self.problem.initial(x0))
 

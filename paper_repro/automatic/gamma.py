@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Array
 from ..algorithms import PDFP2O, SPDFP2O
@@ -79,7 +80,7 @@ class AdaptedGamma(Method[State]):
     def _state(self, inner: Any, tuning: Tuning) -> State:
         return State(inner, tuning, self.method.gamma / tuning.gamma)
 
-    def start(self, x0: Any = None) -> State:
+    def start(self, x0: ArrayLike | None = None) -> State:
         return State(self.method.start(x0))
 
     def advance(self, state: State, rng: np.random.Generator) -> tuple[State, float]:

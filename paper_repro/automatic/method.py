@@ -6,6 +6,7 @@ from functools import cache, reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Array
 from ..algorithms.base import Certificate, Method, Report
@@ -95,7 +96,7 @@ class Automatic(Method[State]):
             raise InputError(f"the saved run used a {kind} metric, for which this machine has too little memory")
         return family
 
-    def start(self, x0: Any = None) -> State:
+    def start(self, x0: ArrayLike | None = None) -> State:
         x, kind = self.problem.initial(x0), self.choice.kind_at(0)
         family = self._family(kind)
         level = weights.first_level(family)

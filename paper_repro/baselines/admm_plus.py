@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import Array
+from .._checks import Array, Graph
 from ..algorithms.activation import Activation, Randomized, Schedule
 from ..algorithms.base import ConsensusMethod, of_type
 from ..problem import FiniteSum
@@ -34,7 +35,7 @@ class _AdmmPlus(Randomized[State], ConsensusMethod[State]):
         gamma: float | None = None,
         lam: float | None = None,
         *,
-        probabilities: Any = None,
+        probabilities: ArrayLike | None = None,
         check_steps: bool = True,
     ) -> None:
         self.problem, self.n_duals = of_type(batches, FiniteSum, self), len(batches)
@@ -46,7 +47,7 @@ class _AdmmPlus(Randomized[State], ConsensusMethod[State]):
         """Just inside the bound, which is strict."""
         return 0.99 * room_for_lam(self.gamma, self.problem.beta, 1)
 
-    def start(self, x0: Any = None) -> State:
+    def start(self, x0: ArrayLike | None = None) -> State:
         x = self.problem.initial(x0, len(self.problem))
         return State(np.zeros((self.n_duals, self.problem.size)), x, np.zeros_like(x))
 
@@ -90,7 +91,7 @@ class DAPD(_AdmmPlus):
     """
 
     def __init__(
-        self, batches: FiniteSum, graph: Any, gamma: float | None = None, lam: float | None = None, **options: Any
+        self, batches: FiniteSum, graph: Graph, gamma: float | None = None, lam: float | None = None, **options: Any
     ) -> None:
         super().__init__(batches, gamma, lam, **options)
         D = batches.edge_operator(graph)

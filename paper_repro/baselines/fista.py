@@ -1,7 +1,8 @@
 """FISTA (Beck and Teboulle, 2009)."""
 
 from dataclasses import dataclass
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from .._checks import Array
 from ..algorithms.base import Deterministic, of_type
@@ -35,7 +36,7 @@ class FISTA(Deterministic[State]):
             raise InputError("FISTA cannot handle a term h(Dx); use SPDFP2O")
         self.gamma = gradient_step(gamma, problem.beta, 1, check_steps, closed=True)
 
-    def start(self, x0: Any = None) -> State:
+    def start(self, x0: ArrayLike | None = None) -> State:
         x = self.problem.initial(x0)
         return State(x, x, 1.0)
 

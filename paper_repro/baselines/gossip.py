@@ -5,11 +5,11 @@ Below, W̃ = (I + W)/2, x⁺ = prox_{γg}(z⁺) at each agent, and δ = ∇f(x) 
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import Array
+from .._checks import Array, Graph
 from ..algorithms.base import ConsensusMethod, Deterministic, of_type
 from ..problem import FiniteSum
 from .steps import gradient_step
@@ -27,7 +27,9 @@ class State:
 
 
 class _Gossip(Deterministic[State], ConsensusMethod[State]):
-    def __init__(self, batches: FiniteSum, graph: Any, gamma: float | None = None, *, check_steps: bool = True) -> None:
+    def __init__(
+        self, batches: FiniteSum, graph: Graph, gamma: float | None = None, *, check_steps: bool = True
+    ) -> None:
         self.problem = of_type(batches, FiniteSum, self)
         D = batches.edge_operator(graph)
         self.graph = D.neighbours
@@ -51,7 +53,7 @@ class _Gossip(Deterministic[State], ConsensusMethod[State]):
     def _lazy(self, u: Array) -> Array:
         return (u + self.W @ u) / 2
 
-    def start(self, x0: Any = None) -> State:
+    def start(self, x0: ArrayLike | None = None) -> State:
         x = self.problem.initial(x0, len(self.problem))
         return State(x, x, 0, x, np.zeros_like(x))
 

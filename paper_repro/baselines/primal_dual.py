@@ -2,9 +2,9 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Array
 from ..algorithms.base import Deterministic, Steps, bounded, of_type
@@ -35,7 +35,7 @@ class _PrimalDual(Deterministic[State]):
     @abstractmethod
     def _extrapolate(self, state: State, x: Array, gradient: Array, pull: Array) -> Array: ...
 
-    def start(self, x0: Any = None) -> State:
+    def start(self, x0: ArrayLike | None = None) -> State:
         x = self.problem.initial(x0)
         return State(np.zeros(self.problem.D.shape[0]), x, x, self.problem.f.gradient(x))
 

@@ -1,9 +1,9 @@
 """Proximal SGD and SAGA (Defazio, Bach and Lacoste-Julien, 2014), for (4.1) with equal g_n."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Array
 from ..algorithms.activation import Activation, Randomized, Schedule
@@ -42,7 +42,7 @@ class ProximalSGD(_OneCopy):
 
     _limit = 1.0
 
-    def start(self, x0: Any = None) -> State:
+    def start(self, x0: ArrayLike | None = None) -> State:
         return State(self.problem.initial(x0), 0, np.empty(0))
 
     def run(self, state: State, schedule: Schedule) -> State:
@@ -58,7 +58,7 @@ class SAGA(_OneCopy):
 
     _limit = 1 / 3
 
-    def start(self, x0: Any = None) -> State:
+    def start(self, x0: ArrayLike | None = None) -> State:
         x = self.problem.initial(x0)
         return State(x, 0, np.array([f.gradient(x) for f in self.problem.fs]))
 

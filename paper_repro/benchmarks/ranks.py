@@ -41,6 +41,8 @@ def worker(path: str, over_mpi: bool, slow: bool, options: dict[str, Any]) -> No
     job = prepare(Path(path), FitOptions(tau_ratio=0.01, **options), mpi)
     if slow and isinstance(job.method, Network) and job.method.agents[0].n == 0:
         job.method.agents[0].f = _slowed(job.method.agents[0].f)
+    if job.options.algorithm == "newton":
+        job.run()  # loads the compiled code
     result = job.run()
     memory = max((mpi or Group()).gather([peak_bytes() - before]))
     if mpi is None or mpi.rank == 0:
@@ -54,6 +56,25 @@ def _fit(path: Path, ranks: int, slow: bool = False, **options: Any) -> dict[str
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     return in_new_process(
         worker, str(path), ranks > 1, slow, options, launcher=[mpiexec, "-n", str(ranks)] * (ranks > 1)
+    )
+
+
+def _newton(path: Path, rows: str) -> Iterator[Measurement]:
+    """Seconds from the first stopping test to the last, so with reading and compiling left out."""
+    runs = [[_fit(path, ranks) for ranks in (1, 2)] for _ in range(REPEATS)]
+    one, two = np.median([[run["seconds"] for run in pair] for pair in runs], axis=0)
+    steps = " against ".join(f"{run['passes']:.0f}" for run in runs[0][::-1])
+    yield Measurement(f"Newton on 2 ranks, {rows}", two, "1 process", one, limit=1 / 1.4, detail=f"{steps} steps")
+    # Algorithm 2 would take minutes to finish, so it stops once it has had some 50 times as long.
+    brief = _fit(path, 2, algorithm="minibatch", max_passes=20)
+    paper = _fit(path, 2, algorithm="minibatch", max_passes=int(50 * two * brief["passes"] / brief["seconds"]))
+    detail = (
+        ""
+        if paper["converged"]
+        else f"stopped unconverged after {paper['passes']:,} passes, so the true ratio is smaller"
+    )
+    yield Measurement(
+        f"Newton on 2 ranks, {rows}", two, "Algorithm 2 on 2 ranks", paper["seconds"], limit=1 / 20, detail=detail
     )
 
 
@@ -73,6 +94,7 @@ def run(sources: Sources) -> Iterator[Measurement]:
         ]
         one, two = np.median([[run["seconds"] / run["passes"] for run in pair] for pair in runs], axis=0)
         yield Measurement(f"a pass on 2 ranks, {rows}", two, "1 process", one, limit=1 / 1.6)
+        yield from _newton(large, rows)
         four = _fit(large, 4, algorithm="daspdfp2o", max_passes=20)["memory"]
         yield Measurement(
             f"memory of 1 rank in 4, {rows}", four / 1e6, "1 process", runs[0][0]["memory"] / 1e6, "MB", 0.4

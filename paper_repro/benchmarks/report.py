@@ -21,7 +21,7 @@ from ..experiments import style
 from ..experiments.experiment import record, save_figure
 from .measure import Measurement, Sources
 
-SUITES = ("everyday", "denoising", "logistic", "fused", "passes", "growth", "reading", "ranks")
+SUITES = ("everyday", "denoising", "logistic", "path", "fused", "passes", "growth", "reading", "ranks")
 _DISTRIBUTIONS = {"skimage": "scikit-image"}
 
 
@@ -29,7 +29,8 @@ def suite(name: str) -> Any:
     """A suite's module, with ``run(sources)`` and the packages that it ``NEEDS``."""
     module = import_module(f".{choice(name, 'suite', SUITES)}", __package__)
     if missing := [package for package in module.NEEDS if find_spec(package) is None]:
-        raise InputError(f'the suite {name} needs {", ".join(missing)}: in a checkout, pip install ".[bench]"')
+        command = "pip install --no-deps adelie" if missing == ["adelie"] else 'pip install ".[bench]"'
+        raise InputError(f"the suite {name} needs {', '.join(missing)}: in a checkout, {command}")
     return module
 
 

@@ -13,7 +13,7 @@ def bench(
     suites: Annotated[
         list[str] | None,
         Argument(
-            help="everyday, denoising, logistic, fused, passes, growth, reading, ranks [default: all].",
+            help="everyday, denoising, logistic, path, fused, passes, growth, reading, ranks [default: all].",
             metavar="[SUITE]...",
         ),
     ] = None,

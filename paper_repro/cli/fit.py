@@ -29,10 +29,19 @@ class Mode(StrEnum):
 
 
 def fit(
-    file: Annotated[Path, Argument(help="LIBSVM text, CSV, TSV or xlsx. Over MPI, {rank} names each rank's own file.")],
+    file: Annotated[
+        Path, Argument(help="LIBSVM text, CSV, TSV, ARFF or xlsx. Over MPI, {rank} names each rank's own file.")
+    ],
     tau: Annotated[float | None, Option(help="The weight of the l1 penalty.", metavar="T")] = None,
     tau_ratio: Annotated[
         float | None, Option(help="The same, as a fraction of tau_max = |A'y|_inf / 2m.", metavar="R")
+    ] = None,
+    cv: Annotated[
+        int | None, Option(help="Choose tau by K-fold cross-validation [default: 5, if no tau is given].", metavar="K")
+    ] = None,
+    positive: Annotated[
+        str | None,
+        Option(help="The positive class; with more than two, it is fitted against the rest.", metavar="LABEL"),
     ] = None,
     intercept: Annotated[bool, Option("--intercept", help="Add an unpenalised intercept.")] = False,
     standardize: Annotated[
@@ -40,7 +49,11 @@ def fit(
     ] = False,
     out: Annotated[Path | None, Option(help="Write the model here, as JSON.", metavar="MODEL")] = None,
     plot: Annotated[
-        Path | None, Option(help="Draw the convergence here, as .png, .pdf or .svg.", metavar="FILE")
+        Path | None,
+        Option(
+            help="Draw the validation, the coefficients and the convergence here, as .png, .pdf or .svg.",
+            metavar="FILE",
+        ),
     ] = None,
     json: reading.Json = False,
     label: reading.Label = None,
@@ -68,12 +81,14 @@ def fit(
             help="ring (the default), path, star, complete, torus, geometric, or an edge list.", metavar="NAME|FILE"
         ),
     ] = None,
-    engine: Annotated[Engine, Option(help="Run in this process, or one agent on each MPI rank.")] = Engine.local,
+    engine: Annotated[
+        Engine, Option(help="Run in this process, or with a share of the rows on each MPI rank.")
+    ] = Engine.local,
     mode: Annotated[Mode, Option(help="For daspdfp2o: move in the seed's order, or never wait.")] = Mode.replay,
     timeout: Annotated[float, Option(help="How long a rank may wait for the others.", metavar="SECONDS")] = 3600,
     tol: Annotated[float, Option(help="The relative duality gap to reach.", metavar="T")] = 1e-6,
     max_passes: Annotated[int, Option(min=0, help="The most passes over the data.", metavar="N")] = 100_000,
-    seed: Annotated[int, Option(min=0, help="Seeds the batches and the activations.", metavar="S")] = 0,
+    seed: Annotated[int, Option(min=0, help="Seeds the folds, the batches and the activations.", metavar="S")] = 0,
     checkpoint: Annotated[Path | None, Option(help="Save the run here at each stopping test.", metavar="FILE")] = None,
     resume: Annotated[bool, Option("--resume", help="Carry on from --checkpoint.")] = False,
 ) -> None:
@@ -82,7 +97,18 @@ def fit(
     from ..fitting.training import FitOptions, prepare
 
     read = ReadOptions(
-        format, encoding, index_base, label, header, delimiter, decimal, sheet, missing, categorical or (), ignore or ()
+        format,
+        encoding,
+        index_base,
+        label,
+        header,
+        delimiter,
+        decimal,
+        sheet,
+        missing,
+        categorical or (),
+        ignore or (),
+        positive,
     )
     options = FitOptions(
         tau=tau,
@@ -99,6 +125,7 @@ def fit(
         checkpoint=checkpoint,
         resume=resume,
         read=read,
+        cv=cv,
     )
 
     def check_outputs() -> None:
@@ -111,6 +138,7 @@ def fit(
         mpi.once(check_outputs) if mpi else check_outputs()
         job = prepare(file, options, mpi)
         result = job.run(progress=speaks)
+        effects = job.effects() if plot and job.selection else None
     if speaks:
         (print_json if json else print_summary)(job.summary(result))
         if out and not result.converged and (out.exists() or result.status == "diverged"):
@@ -118,9 +146,16 @@ def fit(
         elif out:
             job.model(result).save(out)
         if plot:
-            from ..experiments.history_plot import save_history
+            from ..experiments.fit_plot import save_history
 
-            save_history(result, f"{algorithm} on {printable(file.name)}", plot)
+            save_history(
+                result,
+                f"{algorithm} on {printable(file.name)}",
+                plot,
+                job.selection.validation if job.selection else None,
+                effects,
+                job.layout.feature_name,
+            )
     if not result.converged:
         raise Exit(FAILED)
 

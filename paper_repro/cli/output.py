@@ -28,9 +28,13 @@ def say(text: object, prefix: str = "") -> None:
 
 def print_json(value: Any) -> None:
     """Strict JSON, which has no NaN or infinity."""
+    print(json.dumps(_strict(value), indent=2, allow_nan=False))
+
+
+def _strict(value: Any) -> Any:
     if isinstance(value, dict):
-        value = {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in value.items()}
-    print(json.dumps(value, indent=2, allow_nan=False))
+        return {key: _strict(part) for key, part in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_data(text: str) -> None:

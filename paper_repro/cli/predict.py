@@ -11,6 +11,7 @@ from typer import Argument, Option
 from .._files import atomic_write
 from . import reading
 from .output import print_data, print_json, printable
+from .summary import measures
 
 if TYPE_CHECKING:
     from ..fitting.model import Prediction
@@ -30,7 +31,7 @@ def predict(
     sheet: reading.Sheet = None,
     format: reading.Format = None,
 ) -> None:
-    """Give each row a label and a probability, as CSV, and report the accuracy if the file has labels."""
+    """Give each row a label and a probability, as CSV, and report accuracy, AUC and log-loss if the file has labels."""
     from ..data.reading.options import ReadOptions
     from ..fitting.model import Model
 
@@ -52,17 +53,17 @@ def predict(
             stream.write(_as_csv(found, stored.classes).encode())
     if json:
         columns = {"rows": found.rows.tolist(), "labels": found.labels, "probabilities": found.probabilities.tolist()}
-        print_json(
-            {"accuracy": found.accuracy, "n_samples": len(found.rows), "positive_class": stored.classes[1], **columns}
-        )
+        scores = found.scores._asdict() if found.scores else dict.fromkeys(("accuracy", "auc", "log_loss"))
+        about = {"baseline": found.baseline and found.baseline._asdict(), "filled": dict(found.filled)}
+        print_json({**scores, **about, "n_samples": len(found.rows), "positive_class": stored.classes[1], **columns})
         return
     if not out:
         print_data(_as_csv(found, stored.classes))
-    if found.accuracy is not None:  # kept out of the CSV
-        print(
-            f"accuracy {found.accuracy:.2%} on {found.n_labelled:,} labelled rows",
-            file=sys.stdout if out else sys.stderr,
-        )
+    if found.scores and found.baseline:  # kept out of the CSV
+        ours, baseline = measures(found.scores._asdict(), found.baseline._asdict())
+        accuracy, _, rest = ours.partition(",")
+        text = f"{accuracy} on {found.n_labelled:,} labelled rows,{rest}\nbaseline: {baseline}"
+        print(text, file=sys.stdout if out else sys.stderr)
 
 
 def _inert(label: str) -> str:

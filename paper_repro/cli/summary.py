@@ -1,9 +1,20 @@
 """What ``fit`` prints."""
 
+import math
 import textwrap
 from typing import Any
 
 from .output import printable
+
+
+def measures(scores: dict[str, float], baseline: dict[str, float]) -> tuple[str, str]:
+    """A model's scores, and those of always predicting the larger class."""
+
+    def line(found: dict[str, float]) -> str:
+        auc = "" if math.isnan(found["auc"]) else f", AUC {found['auc']:.3f}"
+        return f"accuracy {found['accuracy']:.2%}{auc}, log-loss {found['log_loss']:.4f}"
+
+    return line(scores), f"{line(baseline)} (the majority class)"
 
 
 def print_summary(found: dict[str, Any]) -> None:
@@ -20,6 +31,9 @@ def print_summary(found: dict[str, Any]) -> None:
     }
     if found["intercept"] is not None:
         lines["Intercept"] = f"{found['intercept']:.6g}"
+    if validation := found["cross_validation"]:
+        lines["Penalty"] += f", chosen by {validation['folds']}-fold cross-validation"
+        lines["Held out"], lines["Baseline"] = measures(validation, validation["baseline"])
     for name, text in lines.items():
         print(
             textwrap.fill(

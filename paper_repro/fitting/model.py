@@ -2,7 +2,8 @@
 
 import json
 import sys
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from types import NoneType
 from typing import Any
@@ -13,11 +14,13 @@ from scipy.special import expit
 from .._checks import Array, choice
 from .._files import atomic_write
 from ..data import limits
+from ..data.reading.labels import Classes
 from ..data.reading.layout import Feature, TableLayout
 from ..data.reading.libsvm import LibsvmLayout
 from ..data.reading.options import ReadOptions
 from ..data.reading.reader import Layout, read_new
 from ..errors import InputError
+from ..learn.scores import Scores
 
 FORMAT, VERSION = "paper-repro model", 1
 
@@ -31,6 +34,10 @@ class Prediction:
     probabilities: Array
     n_labelled: int
     accuracy: float | None
+    scores: Scores | None = None
+    baseline: Scores | None = None
+    """The scores of predicting from the classes' shares among these rows."""
+    filled: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -42,18 +49,23 @@ class Model:
     coefficients: Array
     intercept: float
     training: dict[str, Any]
+    rest: tuple[str, ...] = ()
+    """The labels of the negative class, if one label was fitted against the rest."""
 
     def predict(self, path: Path, options: ReadOptions | None = None) -> Prediction:
-        data = read_new(path, self.layout, self.classes, options)
+        data = read_new(path, self.layout, Classes(*self.classes, self.rest), options)
         with np.errstate(over="ignore", invalid="ignore"):
             scores = data.A @ self.coefficients + self.intercept
         if np.isnan(scores).any():
             raise InputError(
                 f"{path}, row {data.numbers[np.isnan(scores).argmax()]}: the values are so large that they overflow"
             )
-        right = ((scores > 0) == (data.y > 0))[data.y != 0]
-        labels = [self.classes[positive] for positive in (scores > 0).tolist()]
-        return Prediction(data.numbers, labels, expit(scores), len(right), float(right.mean()) if len(right) else None)
+        labels, known = [self.classes[positive] for positive in (scores > 0).tolist()], data.y != 0
+        found = Prediction(data.numbers, labels, expit(scores), int(known.sum()), None, filled=data.filled_cells)
+        if not known.any():
+            return found
+        measured, share = Scores.of(scores[known], data.y[known]), float(np.mean(data.y[known] > 0))
+        return replace(found, accuracy=measured.accuracy, scores=measured, baseline=Scores.of_majority(share, share))
 
     def save(self, path: Path) -> None:
         used = np.flatnonzero(self.coefficients).tolist()
@@ -61,6 +73,7 @@ class Model:
             "format": FORMAT,
             "version": VERSION,
             "classes": self.classes,
+            **({"rest": self.rest} if self.rest else {}),
             "intercept": self.intercept,
             "coefficients": [
                 {"index": j, "name": self.layout.feature_name(j), "value": self.coefficients[j]} for j in used
@@ -102,7 +115,8 @@ class Model:
         if len(classes := _texts(document, "classes")) != 2:
             raise ValueError(f"it has {len(classes)} classes, not 2")
         intercept, training = _number(document, "intercept"), _field(document, "training", dict)
-        return cls(layout, (classes[0], classes[1]), coefficients, intercept, training)
+        rest = tuple(_texts(document, "rest")) if "rest" in document else ()
+        return cls(layout, (classes[0], classes[1]), coefficients, intercept, training, rest)
 
 
 _KINDS = {

@@ -30,14 +30,13 @@ def _column_sums(A: Any, centre: Array) -> Array:
 
 @dataclass(frozen=True)
 class Scales:
-    """What decides τ_max and the standardisation."""
+    """What decides the standardisation."""
 
     mean: Array
     deviation: Array
     """The standard deviation; 1 for a constant feature."""
-    correlation: Array
-    """Aᵀy/(2m)."""
-    label_mean: float
+    occupancy: Array
+    """In how many rows a feature is not 0."""
     offset: Array
     """What to take off each feature if there is an intercept."""
     spread: float
@@ -46,7 +45,7 @@ class Scales:
     @classmethod
     def of(cls, data: TrainingData, group: Group) -> "Scales":
         def total(own: Any) -> Array:
-            return group.sum([own])
+            return group.sum([own], ordered=True)  # the offsets go into a checkpoint's hash of the data
 
         m = data.n_rows
         mean = total(data.A.T @ np.ones(len(data.y))) / m
@@ -64,9 +63,4 @@ class Scales:
 
         deviation, spread = group.together(finish)
         offset = worth_removing(mean, np.sqrt(squares / m), filled == m)
-        return cls(mean, deviation, total(data.A.T @ data.y) / (2 * m), float(total(data.y.sum())) / m, offset, spread)
-
-    def tau_max(self, standardize: bool, intercept: bool, *, exact: bool = False) -> float:
-        """‖Aᵀy‖∞/(2m), for the features as the penalty sees them; if ``exact``, the τ at which x vanishes."""
-        correlation = self.correlation - (intercept and (standardize or exact)) * self.mean * self.label_mean / 2
-        return float(np.abs(correlation / (self.deviation if standardize else 1)).max())
+        return cls(mean, deviation, filled, offset, spread)

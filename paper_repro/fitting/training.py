@@ -2,7 +2,9 @@
 
 import hashlib
 import warnings
-from dataclasses import dataclass, field, replace
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,71 +12,28 @@ import numpy as np
 import scipy.sparse
 
 from .._checkpoint import Checkpoint
-from .._checks import choice, count, number
+from .._checks import Array, Graph
 from ..algorithms.base import Certificate, Method
 from ..data import limits
-from ..data.reading.edge_list import find_graph
-from ..data.reading.options import ReadOptions
-from ..data.reading.reader import TrainingData, read_training
+from ..data.reading.layout import TableLayout
+from ..data.reading.reader import Layout, TrainingData, read_training
 from ..data.reading.records import is_workbook
 from ..driver import Result, solve
 from ..errors import InputError
 from ..learn.centring import shifted
-from ..learn.logistic import LogisticProblem, deal
-from ..learn.solvers import ALGORITHMS, DEFAULT_BATCHES, NETWORKED, WHOLE, build_agents, build_method, certificate_for
+from ..learn.logistic import LogisticProblem, deal, tau_max
+from ..learn.path import RegularisationPath
+from ..learn.solvers import WHOLE, batch_count, build_agents, build_method, certificate_for
 from ..network.launch import MISMATCH
-from ..network.method import wiring
 from ..network.mpi import MPITransport
 from ..network.simulator import Simulator
-from ..network.transport import Group
+from ..network.transport import ALONE, Group
 from .model import Model
+from .options import FitOptions
 from .scales import Scales
+from .selection import Selection, select
 
 _WIDE_SPREAD = 100
-
-
-@dataclass(frozen=True)
-class FitOptions:
-    """The flags of ``paper-repro fit`` that decide the model and the run."""
-
-    tau: float | None = None
-    tau_ratio: float | None = None
-    algorithm: str = "newton"
-    batches: int | None = None
-    graph: str | None = None
-    mode: str = "replay"
-    intercept: bool = False
-    standardize: bool = False
-    tol: float = 1e-6
-    max_passes: int = 100_000
-    seed: int = 0
-    checkpoint: Path | None = None
-    resume: bool = False
-    read: ReadOptions = field(default_factory=ReadOptions)
-
-    def check(self, ranks: int | None) -> Any:
-        """Refuse what can be refused before the data is read; return the graph, if the algorithm has one."""
-        if (self.tau is None) == (self.tau_ratio is None):
-            raise InputError("give exactly one of --tau and --tau-ratio")
-        number(self.tau_ratio, "--tau-ratio") if self.tau is None else number(self.tau, "--tau")
-        number(self.tol, "--tol", zero=True)
-        if self.resume and self.checkpoint is None:
-            raise InputError("--resume needs --checkpoint FILE")
-        if choice(self.algorithm, "algorithm", ALGORITHMS) in WHOLE and self.batches is not None:
-            raise InputError(f"{self.algorithm} reads all rows at once, so --batches needs another --algorithm")
-        if self.algorithm not in NETWORKED and self.graph is not None:
-            raise InputError("--graph needs --algorithm distributed or daspdfp2o")
-        if self.batches is not None:
-            limits.within(count(self.batches, "--batches"), limits.BATCHES, "--batches")
-        if ranks and self.batches not in (None, ranks):
-            raise InputError(f"--batches is {self.batches}, but there is one batch for each of the {ranks} ranks")
-        N = ranks or self.batches
-        graph = (
-            find_graph(self.graph or "ring", N or DEFAULT_BATCHES, self.seed) if self.algorithm in NETWORKED else None
-        )
-        if ranks or self.mode != "replay" or graph is not None:
-            wiring(self.algorithm, self.mode, graph, N or len(graph or ()))
-        return graph
 
 
 @dataclass(frozen=True)
@@ -84,10 +43,15 @@ class Job:
     options: FitOptions
     data: TrainingData
     tau: float
+    tau_max: float
     scales: Scales
     method: Method[Any]
     certificate: Certificate | None
     checkpoint: Checkpoint | None
+    selection: Selection | None
+    unit_problem: LogisticProblem
+    """The problem at τ = 1."""
+    group: Group
 
     def run(self, *, progress: bool = False) -> Result:
         settings = {name: getattr(self.options, name) for name in ("tol", "max_passes", "seed", "resume")}
@@ -95,12 +59,48 @@ class Job:
             self.method, progress=progress, certificate=self.certificate, checkpoint=self.checkpoint, **settings
         )
 
+    @cached_property
+    def _kept(self) -> tuple[Layout, Array | slice]:
+        """The layout without the categories that occur only in dropped rows, and the features that it keeps."""
+        layout = self.data.layout
+        return (
+            layout.restricted(self.scales.occupancy > 0) if isinstance(layout, TableLayout) else (layout, slice(None))
+        )
+
+    @property
+    def layout(self) -> Layout:
+        return self._kept[0]
+
+    def _coefficients(self, solution: Array) -> tuple[Array, float | None]:
+        """Those of ``layout``, and the intercept in the features' own origin."""
+        layout, kept = self._kept
+        x, occupancy = solution[: self.data.layout.n_features], self.scales.occupancy[kept]
+        if not self.options.intercept:
+            return x[kept], None
+        x, intercept = x[kept].copy(), float(solution[-1] - self.scales.offset @ x)
+        # Beside an intercept, the two features of a two-level column say one thing, and the solver may split it.
+        for feature, span in layout.spans() if isinstance(layout, TableLayout) else ():
+            if len(feature.categories or ()) == 2 and occupancy[span].sum() == self.data.n_rows and x[span].all():
+                intercept += x[span][0]
+                x[span] -= x[span][0]
+        return x, intercept
+
+    def effects(self) -> dict[int, Array]:
+        """For each feature that is ever used: its coefficient times its deviation, along the validation's values."""
+        assert self.selection is not None
+        taus, deviation = self.selection.validation.taus, self.scales.deviation[self._kept[1]]
+        effects: dict[int, Array] = defaultdict(lambda: np.zeros(len(taus)))
+        for place, solution in enumerate(RegularisationPath(self.unit_problem, 1e-4, 100, self.group).follow(taus)):
+            x = self._coefficients(solution.x)[0] * deviation
+            for j in np.flatnonzero(x).tolist():
+                effects[j][place] = x[j]
+        return dict(effects)
+
     def summary(self, result: Result) -> dict[str, Any]:
         """What was read, what was asked and what was found, as JSON values."""
-        options, layout = self.options, self.data.layout
-        x = result.x[: layout.n_features]
+        options, (layout, kept), (x, intercept) = self.options, self._kept, self._coefficients(result.x)
         used = np.flatnonzero(x)
-        effect = np.abs(x[used]) * (self.scales.deviation[used] if options.standardize else 1)
+        effect = np.abs(x[used]) * (self.scales.deviation[kept][used] if options.standardize else 1)
         return {
             "objective": result.objective,
             "duality_gap": result.gap,
@@ -112,27 +112,27 @@ class Job:
             "n_nonzero": len(used),
             "algorithm": options.algorithm,
             "tau": self.tau,
-            "tau_max": self.scales.tau_max(options.standardize, options.intercept),
+            "tau_max": self.tau_max,
             "standardize": options.standardize,
             "input": layout.describe(),
+            "filled": dict(self.data.filled_cells),
+            "cross_validation": self.selection and self.selection.summary(),
             "classes": self.data.classes,
-            "intercept": float(result.x[-1] - self.scales.offset @ x) if options.intercept else None,
+            "intercept": intercept,
             "largest": [
                 {"name": layout.feature_name(j), "value": x[j]} for j in used[np.argsort(-effect, kind="stable")[:10]]
             ],
         }
 
     def model(self, result: Result) -> Model:
-        summary, layout = self.summary(result), self.data.layout
+        summary, (x, intercept) = self.summary(result), self._coefficients(result.x)
         training = {name: summary[name] for name in summary if name not in ("classes", "intercept", "largest")}
-        return Model(layout, self.data.classes, result.x[: layout.n_features], summary["intercept"] or 0.0, training)
+        return Model(self.layout, self.data.classes, x, intercept or 0.0, training, self.data.labels.rest)
 
 
-def prepare(path: Path, options: FitOptions, mpi: MPITransport | None = None) -> Job:
+def _read(path: Path, options: FitOptions, mpi: MPITransport | None) -> TrainingData:
     """Over MPI each rank keeps its share of ``path`` or, if that holds ``{rank}``, all of its own file."""
-    group: Group = mpi or Group()
-    graph = group.together(lambda: options.check(mpi.size if mpi else None))
-    keep = None
+    group, keep = mpi or ALONE, None
     if mpi and "{rank}" in str(path):
         path = group.together(lambda: _own_shard(path, mpi))
     elif mpi:
@@ -140,7 +140,14 @@ def prepare(path: Path, options: FitOptions, mpi: MPITransport | None = None) ->
     elif "{rank}" in str(path) and not path.exists():
         raise InputError(f"{path} names a file for each rank, which needs --engine mpi")
     group.together(lambda: is_workbook(path))  # a missing shard is reported before the other ranks start to read
-    data = read_training(path, options.read, keep, group)
+    return read_training(path, options.read, keep, group)
+
+
+def prepare(path: Path, options: FitOptions, mpi: MPITransport | None = None) -> Job:
+    """Read the data and, if no τ was given, choose one."""
+    group = mpi or ALONE
+    graph = group.together(lambda: options.check(mpi.size if mpi else None))
+    data = _read(path, options, mpi)
     scales = Scales.of(data, group)
     if scales.spread >= _WIDE_SPREAD and not options.standardize:
         warnings.warn(
@@ -148,22 +155,30 @@ def prepare(path: Path, options: FitOptions, mpi: MPITransport | None = None) ->
             "consider --standardize, with --intercept",
             stacklevel=2,
         )
-    tau = options.tau or (options.tau_ratio or 0) * scales.tau_max(options.standardize, options.intercept)
+    # Dividing a feature by its deviation is the same as multiplying its penalty by it, and keeps the data sparse.
+    penalty, centred = scales.deviation if options.standardize else 1.0, options.intercept and options.standardize
+    largest = tau_max(data.A, data.y, weights=1 / data.n_rows, centred=centred, penalty=penalty, group=group)
     if options.intercept:
         data = replace(data, A=shifted(data.A, scales.offset))
-    # Dividing a feature by its deviation is the same as multiplying its penalty by it, and keeps the data sparse.
-    problem = group.together(lambda: _problem(data, tau * scales.deviation if options.standardize else tau, options))
-    if tau >= (vanishing := scales.tau_max(options.standardize, options.intercept, exact=True)):
-        warnings.warn(
-            f"every coefficient will be 0, as for any tau from {vanishing:.4g} on; try a smaller one", stacklevel=2
-        )
+    unit_problem, selection = group.together(lambda: _problem(data, penalty, options)), None
+    if options.folds:
+        with group.working():
+            selection = select(data, unit_problem, options, group)
+    tau = selection.tau if selection else options.tau or (options.tau_ratio or 0) * largest
+    problem = group.together(lambda: _problem(data, tau * penalty, options))
+    if tau >= (vanishing := unit_problem.vanishing_tau(penalty, group)) * (1 - 1e-12):
+        advice = "no feature improved the held-out log-loss" if selection else "try a smaller one"
+        warnings.warn(f"every coefficient will be 0, as for any tau from {vanishing:.4g} on; {advice}", stacklevel=2)
     method: Method[Any]
-    if mpi:
+    if options.algorithm == "newton":
+        method = build_method(problem, "newton", group=group)
+    elif mpi:
         method = build_agents(mpi, [problem], options.algorithm, graph, options.mode)
     else:
         method = _local_method(problem, data, options, graph)
     checkpoint = Checkpoint(options.checkpoint, _settings(group, data, tau, options)) if options.checkpoint else None
-    return Job(options, data, tau, scales, method, certificate_for(method, problem), checkpoint)
+    certificate = certificate_for(method, problem)
+    return Job(options, data, tau, largest, scales, method, certificate, checkpoint, selection, unit_problem, group)
 
 
 def _own_shard(pattern: Path, mpi: MPITransport) -> Path:
@@ -184,10 +199,10 @@ def _problem(data: TrainingData, tau: Any, options: FitOptions, rows: Any = None
     return LogisticProblem(A, y, tau, intercept=options.intercept, part_of=data.n_rows)
 
 
-def _local_method(problem: LogisticProblem, data: TrainingData, options: FitOptions, graph: Any) -> Method[Any]:
+def _local_method(problem: LogisticProblem, data: TrainingData, options: FitOptions, graph: Graph) -> Method[Any]:
     if options.algorithm in WHOLE:
         return build_method(problem, options.algorithm)
-    N = options.batches or (min(DEFAULT_BATCHES, problem.rows) if graph is None else len(graph))
+    N = batch_count(options.batches, graph, problem.rows)
     vectors = N + (0 if graph is None else 2 * graph.number_of_edges())
     limits.within(vectors * problem.size, limits.BLOCK_ENTRIES, "(batches + edge ends) × features")
     if options.mode == "replay":

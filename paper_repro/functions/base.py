@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import ArrayLike
 
 from .._checks import DOUBLE, Array, Grid, floats, number, unmasked
 from .._linear import Operator
@@ -26,7 +27,7 @@ class Function(ABC):
     """A lower bound on its values."""
     precision = DOUBLE
 
-    def __call__(self, x: Any) -> float:
+    def __call__(self, x: ArrayLike) -> float:
         return float(self._value(self._argument(x)))
 
     @abstractmethod
@@ -52,7 +53,7 @@ def _shaped_like(result: Array, x: Any) -> Array:
 class Smooth(Function):
     """A convex f whose gradient is Lipschitz with constant ``lipschitz`` = 1/β."""
 
-    def gradient(self, x: Any) -> Array:
+    def gradient(self, x: ArrayLike) -> Array:
         """∇f(x)."""
         return _shaped_like(self._gradient(self._argument(x)), x)
 
@@ -83,7 +84,7 @@ class Proximable(Function):
     has_prox = True
     """False if it is a proximable function only after an operator; see ``split``."""
 
-    def prox(self, x: Any, step: Any = 1.0) -> Array:
+    def prox(self, x: ArrayLike, step: float | Array = 1.0) -> Array:
         """The minimiser over z of step · g(z) + ½‖z − x‖² (Definition 2.1)."""
         if isinstance(step, np.ndarray) and step.ndim:
             if not (self.separable and np.all(step > 0)):

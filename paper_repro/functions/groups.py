@@ -1,9 +1,11 @@
 """Sums of Euclidean norms over groups of entries, and total variation."""
 
+from collections.abc import Sequence
 from math import prod
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Array, Grid, common_size, count, floats, per_entry, size_of, unmasked
 from .._grids import Gradient, Selection, as_grid, spatial_axes
@@ -25,7 +27,9 @@ class GroupL21(Penalty):
     equal parts end to end and each group takes one entry of every part, as ``Gradient2D`` lays them out.
     """
 
-    def __init__(self, weight: Any = 1.0, groups: Any = None, *, components: int | None = None) -> None:
+    def __init__(
+        self, weight: ArrayLike = 1.0, groups: Array | Sequence[Any] | None = None, *, components: int | None = None
+    ) -> None:
         self.weight = per_entry(weight, "weight", nonnegative=True, flatten=True)
         if (groups is None) == (components is None):
             raise InputError("GroupL21 needs either groups or components")
@@ -133,7 +137,7 @@ class TotalVariation(Penalty):
     has_prox = False
 
     def __init__(
-        self, shape: int | Grid, weight: Any = 1.0, channel_axis: int | None = None, isotropic: bool = True
+        self, shape: int | Grid, weight: ArrayLike = 1.0, channel_axis: int | None = None, isotropic: bool = True
     ) -> None:
         self.grid = as_grid(shape)
         self.size = prod(self.grid)

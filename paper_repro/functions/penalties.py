@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
+from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
 from .._checks import Array, count, grid_of, number, per_entry, size_of
@@ -45,7 +46,7 @@ class L1(Penalty):
 
     separable = True
 
-    def __init__(self, weight: Any = 1.0, shift: Any = None) -> None:
+    def __init__(self, weight: ArrayLike = 1.0, shift: ArrayLike | None = None) -> None:
         self.weight = per_entry(weight, "weight", nonnegative=True, flatten=True)
         self.shift = None if shift is None else per_entry(shift, "shift", flatten=True)
         self.size, self.grid = size_of(weight=self.weight, shift=self.shift), grid_of(weight=weight, shift=shift)
@@ -158,7 +159,7 @@ class Poisson(Proximable):
 
     separable = True
 
-    def __init__(self, counts: Any) -> None:
+    def __init__(self, counts: ArrayLike) -> None:
         self.counts = per_entry(counts, "counts", nonnegative=True, flatten=True)
         self.size, self.grid = size_of(counts=self.counts), grid_of(counts=counts)
         self.floor = self._value(self.counts) if self.size else -np.inf

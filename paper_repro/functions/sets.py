@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
+from numpy.typing import ArrayLike
 
 from .._checks import Array, count, floats, grid_of, number, per_entry, size_of, vector
-from .._linear import as_matrix
+from .._linear import OperatorLike, as_matrix
 from ..errors import InputError
 from .base import Proximable, indicator, length
 
@@ -53,7 +54,7 @@ class Box(Indicator):
 
     separable = True
 
-    def __init__(self, lower: Any = -np.inf, upper: Any = np.inf) -> None:
+    def __init__(self, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
         self.lower = per_entry(lower, "lower", infinite=True, flatten=True)
         self.upper = per_entry(upper, "upper", infinite=True, flatten=True)
         self.size, self.grid = size_of(lower=self.lower, upper=self.upper), grid_of(lower=lower, upper=upper)
@@ -137,7 +138,7 @@ class L2Ball(_Bounded):
 class HalfSpace(_Flat):
     """⟨a, x⟩ ≤ b."""
 
-    def __init__(self, a: Any, b: float) -> None:
+    def __init__(self, a: ArrayLike, b: float) -> None:
         a, self.grid = floats(a, "a"), grid_of(a=a)
         a = vector(a.ravel() if self.grid else a, "a")
         if not a.any():
@@ -145,17 +146,17 @@ class HalfSpace(_Flat):
         self.a, self.b, self.size = a / length(a), float(vector(np.ravel(b), "b", 1)[0] / length(a)), a.size
 
     def _project(self, x: Array) -> Array:
-        return x - max(self.a @ x - self.b, 0) * self.a
+        return x - max(float(self.a @ x) - self.b, 0) * self.a
 
     def conjugate_value(self, p: Array) -> float:
-        along = max(self.a @ p, 0)
+        along = max(float(self.a @ p), 0)
         return along * self.b + indicator(length(p - along * self.a), length(p))
 
 
 class AffineSet(_Flat):
     """Ax = b. A may be rank-deficient; it is factorised once, densely."""
 
-    def __init__(self, A: Any, b: Any) -> None:
+    def __init__(self, A: OperatorLike, b: ArrayLike) -> None:
         A = as_matrix(A, "A")
         A = A if isinstance(A, np.ndarray) else A.toarray()
         b = vector(b, "b (one entry per row of A)", A.shape[0])

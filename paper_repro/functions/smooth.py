@@ -4,11 +4,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from .._checks import Array, common_grid, floats, number, unmasked, vector
+from .._checks import Array, MatrixLike, common_grid, floats, number, unmasked, vector
 from .._grids import Identity, rows_of
-from .._linear import Matrix, Operator, as_operator, real_operator, real_pairs
+from .._linear import Matrix, Operator, OperatorLike, as_operator, real_operator, real_pairs
 from ..errors import InputError
 from .base import Smooth
 
@@ -73,7 +74,7 @@ class LeastSquares(_Regression):
     complex, as Fourier data is; x is real.
     """
 
-    def __init__(self, A: Any, b: Any) -> None:
+    def __init__(self, A: OperatorLike, b: ArrayLike) -> None:
         super().__init__(None if A is None else as_operator(A, "A"), b)
 
     def _value(self, x: Array) -> float:
@@ -90,7 +91,7 @@ class Huber(_Regression):
     A and b are as in ``LeastSquares``, but real.
     """
 
-    def __init__(self, A: Any, b: Any, delta: float = 1.0) -> None:
+    def __init__(self, A: OperatorLike, b: ArrayLike, delta: float = 1.0) -> None:
         super().__init__(None if A is None else real_operator(A, "A"), b)
         self.delta = number(delta, "delta")
 
@@ -132,7 +133,9 @@ class LogisticLoss(LinearModel):
     batch may hold a single class. Any two label values work: the larger one is +1.
     """
 
-    def __init__(self, A: Any, y: Any, scale: float | None = None, weights: Any = None) -> None:
+    def __init__(
+        self, A: OperatorLike, y: ArrayLike, scale: float | None = None, weights: ArrayLike | None = None
+    ) -> None:
         super().__init__(real_operator(A, "A"))
         rows = self.A.shape[0]
         self.y, self.signs = label_signs(y, rows, part=scale is not None)
@@ -159,7 +162,7 @@ def softplus(t: Array) -> Array:
 class Quadratic(Smooth):
     """f(x) = ½⟨x, Qx⟩ + ⟨c, x⟩, for a symmetric positive semidefinite matrix Q, dense or sparse."""
 
-    def __init__(self, Q: Any, c: Any = None) -> None:
+    def __init__(self, Q: MatrixLike, c: ArrayLike | None = None) -> None:
         self.Q = Matrix(Q, "Q")
         Q, self.size = self.Q.A, self.Q.shape[1]
         if Q.shape[0] != Q.shape[1] or abs(Q - Q.T).max() > 1e-10 * abs(Q).max():

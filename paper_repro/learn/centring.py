@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array
+from .._checks import Array, MatrixLike
+from ..network.transport import ALONE, Group
 
 
 def worth_removing(mean: Array, deviation: Array, full: Array) -> Array:
@@ -32,3 +33,19 @@ def shifted(A: Any, offset: Array) -> Any:
     if scipy.sparse.issparse(A):
         return scipy.sparse.csr_array((A.data - offset[A.indices], A.indices, A.indptr), shape=A.shape)
     return A - offset
+
+
+def deviations(A: MatrixLike, weights: Array, group: Group = ALONE) -> Array:
+    """Each feature's standard deviation, under weights that sum to 1 over the group; 1 for a constant feature."""
+    mean, squares = group.sum([A.T @ weights]), np.zeros((2, A.shape[1]))
+    # In blocks, to keep the temporaries small. A sparse matrix's zeros are counted by their weight.
+    block = max(1, int(A.shape[0] * max(2**20, 4 * A.shape[1]) / max(A.size, 1)))
+    for start in range(0, A.shape[0], block):
+        part = scipy.sparse.csr_array(A[start : start + block])
+        own = np.repeat(weights[start : start + block], np.diff(part.indptr))
+        squares += [
+            np.bincount(part.indices, w, A.shape[1]) for w in (own, own * (part.data - mean[part.indices]) ** 2)
+        ]
+    filled, around = group.sum([squares])
+    deviation = np.sqrt(around + np.where(filled < 1 - 1e-12, 1 - filled, 0) * mean**2)
+    return np.where(deviation > 1e-12 * np.abs(mean), deviation, 1.0)

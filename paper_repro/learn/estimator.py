@@ -1,39 +1,48 @@
 """Sparse logistic regression as a scikit-learn classifier."""
 
 import warnings
-from typing import Any, Self
+from collections.abc import Iterator
+from typing import NamedTuple, Self
 
 import networkx as nx
 import numpy as np
-import sklearn.exceptions
-from scipy.special import expit, log_expit, softmax
-from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.utils import check_random_state
-from sklearn.utils.class_weight import compute_class_weight
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .. import errors
-from .._checks import Array, count, floats, number, unmasked, vector
-from .._linear import as_matrix
-from ..driver import Result, explain
+from .._checks import Array, MatrixLike, count, number, vector
+from ..driver import explain
 from ..errors import InputError
+from ..operators import Operator
 from .centring import offsets, shifted
+from .classifier import ClassWeight, ConvergenceWarning, Data, Seed, SparseClassifier
 from .logistic import LogisticProblem
+from .objective import Bounds
+from .path import RegularisationPath
 from .solvers import fit
 
+_CERTAIN = 700.0
+"""The intercept of a class that has all the weight, or minus that for one with none: e⁻⁷⁰⁰ is 0 for every purpose."""
 
-class ConvergenceWarning(errors.ConvergenceWarning, sklearn.exceptions.ConvergenceWarning):
-    """Caught by filters for either this package's warning or scikit-learn's."""
+
+class Fit(NamedTuple):
+    """One class against the rest."""
+
+    x: Array
+    objective: float = 0.0
+    gap: float = 0.0
+    converged: bool = True
+    n_passes: int = 0
 
 
-class L1LogisticRegression(ClassifierMixin, BaseEstimator):
+class L1LogisticRegression(SparseClassifier):
     """Minimise the mean logistic loss + τ‖x‖₁ + μ‖Dx‖₁, to a certified tolerance.
 
-    More than two classes are fitted one against the rest. Without weights, scikit-learn's C is 1/(τ·rows).
+    More than two classes are fitted one against the rest. A class whose rows all have weight 0 stays among
+    ``classes_``, with probability 0. Without weights, scikit-learn's C is 1/(τ·rows).
 
     Args:
-        tau: The weight of the l1 penalty: a positive number, or one for each feature.
+        tau: The weight of the l1 penalty: a positive number, or one for each feature; 0 leaves a feature free.
         fit_intercept: Add an unpenalised intercept.
         solver: ``"newton"``, or one of the paper's algorithms: ``"pdfp2o"``, ``"spdfp2o"``, ``"minibatch"``,
             ``"smspdfp2o"``, ``"distributed"``, ``"daspdfp2o"``.
@@ -58,25 +67,22 @@ class L1LogisticRegression(ClassifierMixin, BaseEstimator):
         n_iter\\_: The passes taken.
     """
 
-    coef_: Array
-    intercept_: Array
-
     def __init__(
         self,
-        tau: Any = 0.01,
+        tau: ArrayLike = 0.01,
         fit_intercept: bool = True,
         solver: str = "newton",
         tol: float = 1e-6,
         *,
         max_passes: int = 100_000,
-        class_weight: Any = None,
+        class_weight: ClassWeight = None,
         warm_start: bool = False,
         mu: float = 0.0,
-        D: Any = None,
-        bounds: Any = None,
+        D: MatrixLike | Operator | nx.Graph | None = None,
+        bounds: Bounds | None = None,
         n_batches: int | None = None,
-        graph: Any = "ring",
-        random_state: Any = 0,
+        graph: str | nx.Graph = "ring",
+        random_state: Seed = 0,
     ) -> None:
         self.tau = tau
         self.fit_intercept = fit_intercept
@@ -92,116 +98,120 @@ class L1LogisticRegression(ClassifierMixin, BaseEstimator):
         self.graph = graph
         self.random_state = random_state
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
-
-    def _problems(self, X: Any, y: Any, sample_weight: Any) -> tuple[Array, list[LogisticProblem], Array]:
-        """The classes, a binary problem for each row of the coefficients, and the offsets taken off the features."""
-        X, y = unmasked(X, "X"), unmasked(y, "y")
-        # as_matrix checks X for NaN and infinity, and says where they are.
-        X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, ensure_all_finite=False)
-        X, classes = as_matrix(X, "X"), np.unique(y)
-        offset = offsets(X) if self.fit_intercept else np.zeros(X.shape[1])
-        X = shifted(X, offset)
-        if len(classes) > 2:  # any two values are labels; more may be a regression target
-            check_classification_targets(y)
-        if len(classes) < 2:
-            raise InputError(f"y has one class only ({classes[0]}); logistic regression needs two")
+    def _problems(
+        self, A: MatrixLike, n_classes: int, codes: Array, weights: Array | None, tau: ArrayLike
+    ) -> list[LogisticProblem | Fit]:
+        """A binary problem for each row of the coefficients; or its answer, if one side has all the weight."""
         if self.D is not None and not self.mu:
             raise InputError("D was given, but mu is 0, so it would have no effect")
-        options = {
-            "intercept": self.fit_intercept,
-            "weights": self._row_weights(classes, y, sample_weight),
-            "mu": self.mu,
-            "D": _edge_differences(self.D, X.shape[1]) if isinstance(self.D, nx.Graph) else self.D,
-            "bounds": self.bounds,
-        }
-        positives = classes[1:] if len(classes) == 2 else classes
-        return (
-            classes,
-            [LogisticProblem(X, np.where(y == c, 1.0, -1.0), self.tau, **options) for c in positives],
-            offset,
-        )
+        D = _edge_differences(self.D, A.shape[1]) if isinstance(self.D, nx.Graph) else self.D
+        present, found = np.bincount(codes, weights, n_classes) > 0, list[LogisticProblem | Fit]()
+        for positive in [1] if n_classes == 2 else range(n_classes):
+            one_sided = self.fit_intercept and not (present[positive] and present.sum() > 1)
+            y, own = np.where(codes == positive, 1.0, -1.0), None if one_sided else weights
+            problem = LogisticProblem(
+                A, y, tau, intercept=self.fit_intercept, weights=own, mu=self.mu, D=D, bounds=self.bounds
+            )
+            if one_sided:
+                x = problem.box.nearest(np.append(np.zeros(A.shape[1]), _CERTAIN if present[positive] else -_CERTAIN))
+            found.append(Fit(x, problem.regulariser(x)) if one_sided else problem)
+        return found
 
-    def _row_weights(self, classes: Array, y: Array, sample_weight: Any) -> Array | None:
-        if sample_weight is None and self.class_weight is None:
-            return None
-        weights = floats(1.0 if sample_weight is None else sample_weight, "sample_weight")
-        weights = vector(weights if weights.ndim else np.full(len(y), weights), "sample_weight", len(y))
-        codes = classes.searchsorted(y)
-        if self.class_weight == "balanced":
-            mass = np.bincount(codes, weights)
-            return weights / np.where(mass > 0, mass, 1)[codes]
-        return weights * compute_class_weight(self.class_weight, classes=classes, y=y)[codes]
+    def _prepared(
+        self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None, tau: ArrayLike
+    ) -> tuple[Array, list[LogisticProblem | Fit], Array]:
+        """The classes, their problems, and the offsets taken off the features."""
+        A, classes, codes = self._read(X, y)
+        offset = offsets(A) if self.fit_intercept else np.zeros(A.shape[1])
+        weights = self._row_weights(classes, codes, sample_weight)
+        return classes, self._problems(shifted(A, offset), len(classes), codes, weights, tau), offset
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def _split(self, xs: Array, offset: Array) -> tuple[Array, Array]:
+        """The coefficients and the intercepts, in the features' own origin."""
+        coef = xs[..., : len(offset)]
+        return coef, (xs[..., -1] if self.fit_intercept else 0.0) - coef @ offset
+
+    def fit(self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the rows X, dense or sparse, to the labels y."""
-        classes, problems, offset = self._problems(X, y, sample_weight)
-        q, starts = problems[0].n_features, [None] * len(problems)
+        classes, problems, offset = self._prepared(X, y, sample_weight, self.tau)
+        q, starts = len(offset), [None] * len(problems)
         if self.warm_start and hasattr(self, "coef_") and self.coef_.shape == (len(problems), q):
-            starts = list(np.column_stack([self.coef_, self.intercept_ + self.coef_ @ offset])[:, : problems[0].size])
-        results = [self._solve(problem, x0) for problem, x0 in zip(problems, starts, strict=True)]
-        self.classes_ = classes
-        self.coef_ = np.array([result.x[:q] for result in results])
-        self.intercept_ = (
-            np.array([result.x[q] if self.fit_intercept else 0.0 for result in results]) - self.coef_ @ offset
-        )
-        summary = zip(*((r.objective, r.gap, r.converged, r.n_passes) for r in results), strict=True)
-        self.objective_, self.duality_gap_, self.converged_, self.n_iter_ = map(np.array, summary)
+            starts = list(
+                np.column_stack([self.coef_, self.intercept_ + self.coef_ @ offset])[:, : q + self.fit_intercept]
+            )
+        fits = [self._solve(problem, x0) for problem, x0 in zip(problems, starts, strict=True)]
+        xs, self.objective_, self.duality_gap_, self.converged_, self.n_iter_ = map(np.array, zip(*fits, strict=True))
+        self.classes_, (self.coef_, self.intercept_) = classes, self._split(xs, offset)
         return self
 
-    def _solve(self, problem: LogisticProblem, x0: Array | None) -> Result:
+    def _solve(self, problem: LogisticProblem | Fit, x0: Array | None) -> Fit:
+        if isinstance(problem, Fit):
+            return problem
         seed = self.random_state
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31)
-        layout = {"n_batches": self.n_batches, "graph": self.graph, "seed": seed}
-        result = fit(problem, self.solver, x0=x0, tol=self.tol, max_passes=self.max_passes, warn=False, **layout)
+        options = {"x0": x0, "tol": self.tol, "max_passes": self.max_passes, "warn": False}
+        result = fit(problem, self.solver, n_batches=self.n_batches, graph=self.graph, seed=seed, **options)
         if result.status == "interrupted":  # a search over many fits must stop too
             raise KeyboardInterrupt
         if not result.converged:
             warnings.warn(explain(self.solver, result, self.tol), ConvergenceWarning, stacklevel=4)
-        return result
+        return Fit(result.x, result.objective, result.gap, result.converged, result.n_passes)
 
     def path(
-        self, X: Any, y: Any, taus: Any = 20, *, ratio: float = 0.01, sample_weight: Any = None
+        self,
+        X: Data,
+        y: ArrayLike,
+        taus: int | ArrayLike = 20,
+        *,
+        ratio: float = 0.01,
+        sample_weight: ArrayLike | None = None,
     ) -> tuple[Array, Array, Array]:
-        """Fit along falling values of τ, each from the one before. This estimator is left as it is.
+        """Fit along falling values of τ, each from the ones before. This estimator is left as it is.
 
         ``taus`` is the values, or how many to space geometrically from the τ at which all coefficients vanish down
         to ``ratio`` times that. Returns the values, and the stacked coefficients and intercepts.
         """
-        model = clone(self).set_params(warm_start=True)
+        model = clone(self)
+        _, problems, offset = model._prepared(X, y, sample_weight, 1.0)
         if np.ndim(taus) == 0:
-            largest = max(problem.vanishing_tau() for problem in model._problems(X, y, sample_weight)[1])
-            taus = number(largest, "the largest useful tau") * np.geomspace(
-                1, number(ratio, "ratio"), count(taus, "taus")
+            taus = largest_tau(problems) * np.geomspace(1, number(ratio, "ratio"), count(taus, "taus"))
+        values = falling(taus)
+        xs = np.array([list(model._along(problem, values)) for problem in problems])
+        return values, *model._split(xs.transpose(1, 0, 2), offset)
+
+    def _along(self, problem: LogisticProblem | Fit, taus: Array) -> Iterator[Array]:
+        if isinstance(problem, Fit):
+            yield from [problem.x] * len(taus)
+        elif self.solver == "newton":
+            path = RegularisationPath(
+                problem, number(self.tol, "tol", zero=True), count(self.max_passes, "max_passes", 0)
             )
-        taus = np.sort(vector(taus, "taus"))[::-1]
-        fits = [(model.set_params(tau=tau).fit(X, y, sample_weight).coef_, model.intercept_) for tau in taus]
-        return taus, np.array([coef for coef, _ in fits]), np.array([intercept for _, intercept in fits])
-
-    def decision_function(self, X: Any) -> Array:
-        """⟨a, x⟩ + b for each row a; with two classes, positive for the second."""
-        check_is_fitted(self, "coef_")
-        scores = (
-            validate_data(self, unmasked(X, "X"), accept_sparse="csr", reset=False) @ self.coef_.T + self.intercept_
-        )
-        return scores[:, 0] if len(self.coef_) == 1 else scores
-
-    def predict(self, X: Any) -> Array:
-        """The likeliest class of each row."""
-        scores = self.decision_function(X)
-        return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)]
-
-    def predict_proba(self, X: Any) -> Array:
-        """A column for each class. Those of one-against-rest fits are scaled to sum to 1."""
-        scores = self.decision_function(X)
-        return expit(np.outer(scores, [-1, 1])) if scores.ndim == 1 else softmax(log_expit(scores), axis=1)
+            for tau, solution in zip(taus, path.follow(taus), strict=True):
+                if solution.error > self.tol:
+                    reached = f"relative error {solution.error:.2e} (tolerance {self.tol:g})"
+                    warnings.warn(
+                        f"newton did not converge at tau = {tau:.4g}: {reached}", ConvergenceWarning, stacklevel=4
+                    )
+                yield solution.x
+        else:
+            x = None
+            for tau in taus:
+                yield (x := self._solve(problem.replaced(penalty=tau * problem.penalty), x).x)
 
 
-def _edge_differences(graph: nx.Graph, n_features: int) -> Any:
+def largest_tau(problems: list[LogisticProblem | Fit], penalty: Array | float = 1.0) -> float:
+    vanishing = [problem.vanishing_tau(penalty) for problem in problems if isinstance(problem, LogisticProblem)]
+    return number(max(vanishing, default=1.0), "the largest useful tau")
+
+
+def falling(taus: ArrayLike) -> Array:
+    values = np.sort(vector(taus, "taus"))[::-1]
+    number(values[-1] if values.size else 0, "each tau")
+    return values
+
+
+def _edge_differences(graph: nx.Graph, n_features: int) -> MatrixLike:
     if strangers := set(graph) - set(range(n_features)):
         raise InputError(
             f"D has the node {strangers.pop()!r}; its nodes must be feature numbers, 0 to {n_features - 1}"

@@ -6,19 +6,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array, common_size, count, number, per_entry, size_of, vector
-from .._linear import as_matrix
+from .._checks import Array, count
 from ..errors import InputError
 from ..functions import L1, Box, LogisticLoss, Proximable
-from ..functions.smooth import label_signs
-from ..network.transport import alone
+from ..network.transport import ALONE
 from ..problem import FiniteSum, Problem
 from .duality import duality_gap
+from .objective import LogisticObjective, tau_max
 
-
-def tau_max(A: Any, y: Array) -> float:
-    """‖Aᵀy‖∞/(2m), for y in ±1: from this τ on, the solution of (6.1) is 0."""
-    return float(np.abs(A.T @ y).max() / (2 * len(y)))
+__all__ = ["BoundedL1", "LogisticProblem", "deal", "tau_max"]
 
 
 def deal(rows: Array, n_batches: int, seed: int) -> Array:
@@ -51,7 +47,7 @@ class BoundedL1(Proximable):
         return self.box.nearest(x)
 
 
-class LogisticProblem:
+class LogisticProblem(LogisticObjective):
     """Minimise Σ_i c_i log(1 + exp(−y_i(⟨a_i, x⟩ + b))) + τ‖x‖₁ + μ‖Dx‖₁ over lower ≤ x ≤ upper.
 
     With the defaults this is (6.1).
@@ -59,7 +55,7 @@ class LogisticProblem:
     Args:
         A: The rows a_i, dense or sparse.
         y: Two labels; the larger is +1.
-        tau: A positive number, or one for each feature.
+        tau: A positive number, or one for each feature, of which some may be 0.
         intercept: Fit an unpenalised b, as the last entry of x. Otherwise b = 0.
         weights: The rows' weights; c is these, scaled to sum to 1.
         mu: The weight of the second penalty.
@@ -68,79 +64,10 @@ class LogisticProblem:
         part_of: If these rows are one agent's share, how many rows there are in all.
     """
 
-    def __init__(
-        self,
-        A: Any,
-        y: Any,
-        tau: Any,
-        *,
-        intercept: bool = False,
-        weights: Any = None,
-        mu: float = 0.0,
-        D: Any = None,
-        bounds: Any = None,
-        part_of: int | None = None,
-    ) -> None:
-        self.A = as_matrix(A, "A")
-        self.rows, self.n_features = self.A.shape
-        if 0 in self.A.shape:
-            raise InputError(
-                f"the data has {self.rows} rows and {self.n_features} features; it needs at least one of each"
-            )
-        self.y = label_signs(y, self.rows, part=part_of is not None)[0]
-        self.weights = np.full(self.rows, 1 / (part_of or self.rows)) if weights is None else self._normalised(weights)
-        self.intercept = bool(intercept)
-        self.size = self.n_features + self.intercept
-        self.penalty = self._per_feature(tau, "tau", 0.0)
-        number(float(self.penalty[: self.n_features].min()), "tau")
-        if bounds is not None and (not hasattr(bounds, "__len__") or len(bounds) != 2):
-            raise InputError(f"bounds must be a pair (lower, upper), got {bounds!r}")
-        lower, upper = (None, None) if bounds is None else bounds
-        self.box = Box(self._per_feature(lower, "lower", -np.inf), self._per_feature(upper, "upper", np.inf))
-        self.bounded = bool(np.isfinite(self.box.lower).any() or np.isfinite(self.box.upper).any())
-        self.mu = number(mu, "mu", zero=True)
-        self.D = self._differences(D) if self.mu else None
-
-    def _normalised(self, weights: Any) -> Array:
-        weights = vector(weights, "the sample weights", self.rows)
-        if weights.min() < 0 or not weights.any():
-            raise InputError("the sample weights must be >= 0 and not all zero")
-        if len(np.unique(self.y[weights > 0])) < 2:
-            raise InputError("the rows with a positive weight hold one class only; logistic regression needs two")
-        return weights / weights.sum()
-
-    def _per_feature(self, value: Any, name: str, neutral: float) -> Array:
-        full = np.full(self.size, neutral)
-        if value is not None:
-            value = per_entry(value, name, infinite=neutral != 0)
-            common_size({"a row of the data": self.n_features, name: size_of(value=value)})
-            full[: self.n_features] = value
-        return full
-
-    def _differences(self, D: Any) -> Any:
-        q = self.n_features
-        if D is None:
-            D = scipy.sparse.eye_array(q, q, k=1, format="csr")[:-1] - scipy.sparse.eye_array(q - 1, q)
-        D = scipy.sparse.csr_array(as_matrix(D.toarray() if hasattr(D, "matvec") else D, "D"))
-        common_size({"a row of the data": q, "a row of D": D.shape[1]})
-        padded = scipy.sparse.csr_array((D.data, D.indices, D.indptr), shape=(D.shape[0], self.size))
-        return padded if D.count_nonzero() else None
-
-    def margins(self, x: Array) -> Array:
-        scores = self.A @ x[: self.n_features]
-        return self.y * (scores + x[-1] if self.intercept else scores)
-
-    def vanishing_tau(self) -> float:
-        """The τ from which x = 0 is a solution, if μ = 0 and the bounds allow 0. For (6.1) it is τ_max."""
-        centred = self.y - self.weights @ self.y * self.intercept
-        return float(np.abs(self.A.T @ (self.weights * centred)).max() / 2)
-
-    def regulariser(self, x: Array) -> float:
-        return float(self.penalty @ np.abs(x) + (0 if self.D is None else self.mu * np.abs(self.D @ x).sum()))
-
     def certificate(self, x: Array, p: Array | None = None) -> tuple[float, float]:
         """The objective at x, and the duality gap. ``p`` estimates the multiplier of μ‖Dx‖₁."""
-        return alone(duality_gap(self, x, p))
+        plain = ALONE.settle(duality_gap(self, x, p))
+        return min(plain, ALONE.settle(duality_gap(self, x, p, free))) if (free := self.unpenalised()).size else plain
 
     def loss(self, rows: Any = None) -> LogisticLoss:
         """The share of the loss that these rows (default all) contribute."""

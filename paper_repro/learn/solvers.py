@@ -1,18 +1,19 @@
 """Solve a logistic problem with an algorithm chosen by name."""
 
 from collections.abc import Sequence, Sized
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._checks import choice
+from .._checks import Graph, choice, vector
 from .._optimality import even_scale
 from ..algorithms import DASPDFP2O, PDFP2O, SMSPDFP2O, SPDFP2O, DistributedSPDFP2O, Method, MinibatchSPDFP2O
 from ..algorithms.base import Certificate
 from ..driver import Result, solve
 from ..functions.rules import RescaledProximable, RescaledSmooth
 from ..network import Network, named_graph
-from ..network.transport import Transport
+from ..network.transport import ALONE, Group, Transport
 from .duality import duality_gap
 from .logistic import LogisticProblem
 
@@ -23,24 +24,32 @@ DEFAULT_BATCHES = 10
 ALGORITHMS = (*WHOLE, *BATCHED, *NETWORKED)
 
 
+def batch_count(asked: int | None, graph: object, rows: int = DEFAULT_BATCHES) -> int:
+    """The number asked for; else one for each node of a given graph; else the default, if there are rows enough."""
+    if asked is not None:
+        return asked
+    return len(graph) if isinstance(graph, Sized) else min(DEFAULT_BATCHES, rows)
+
+
 def build_method(
-    problem: LogisticProblem, algorithm: str, *, n_batches: int | None = None, graph: Any = "ring", seed: int = 0
+    problem: LogisticProblem,
+    algorithm: str,
+    *,
+    n_batches: int | None = None,
+    graph: "Graph | str" = "ring",
+    seed: int = 0,
+    group: Group = ALONE,
 ) -> Method[Any]:
     """The named algorithm with one step size per feature, so that unscaled data converges."""
     if choice(algorithm, "algorithm", ALGORITHMS) == "newton":
         from .newton import ProximalNewton  # numba is slow to import, and the other algorithms do without
 
-        return ProximalNewton(problem)
+        return ProximalNewton(problem, group)
     if algorithm in WHOLE:
         kind = PDFP2O if algorithm == "pdfp2o" else SPDFP2O
         return kind(problem.problem.rescaled(), None if problem.D is None else "auto")
     named = isinstance(graph, str)
-    if n_batches is None:
-        n_batches = (
-            min(DEFAULT_BATCHES, problem.rows)
-            if algorithm in BATCHED or not isinstance(graph, Sized) or named
-            else len(graph)
-        )
+    n_batches = batch_count(n_batches, None if named or algorithm in BATCHED else graph, problem.rows)
     batches = problem.batches(n_batches, seed).rescaled()
     if algorithm in BATCHED:
         return BATCHED[algorithm](batches)
@@ -48,7 +57,7 @@ def build_method(
 
 
 def build_agents(
-    transport: Transport, shares: Sequence[LogisticProblem], algorithm: str, graph: Any, mode: str
+    transport: Transport, shares: Sequence[LogisticProblem], algorithm: str, graph: Graph, mode: str
 ) -> Network:
     """The same, for agents that each hold their own share of the rows. ``shares`` are those in this process."""
     losses = [share.loss() for share in shares]
@@ -78,10 +87,14 @@ def fit(
     algorithm: str = "newton",
     *,
     n_batches: int | None = None,
-    graph: Any = "ring",
+    graph: Graph = "ring",
     seed: int = 0,
     **options: Any,
 ) -> Result:
     """Solve until the duality gap certifies the tolerance. ``options`` go to ``solve``."""
+    problem, unit = problem.in_ordinary_units()
+    if unit is not None and options.get("x0") is not None:
+        options["x0"] = unit * vector(options["x0"], "x0", problem.size)
     method = build_method(problem, algorithm, n_batches=n_batches, graph=graph, seed=seed)
-    return solve(method, seed=seed, certificate=certificate_for(method, problem), **options)
+    result = solve(method, seed=seed, certificate=certificate_for(method, problem), **options)
+    return result if unit is None else replace(result, x=result.x / unit)

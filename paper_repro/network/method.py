@@ -7,8 +7,9 @@ from math import ceil
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, vector
+from .._checks import Array, Graph, choice, vector
 from .._optimality import Yardstick
 from ..algorithms.activation import Activation
 from ..algorithms.base import Certificate, Method, Report, Steps
@@ -27,7 +28,7 @@ NAMES = {"minibatch": "MinibatchSPDFP2O", "distributed": "DistributedSPDFP2O", "
 MODES = ("replay", "free")
 
 
-def wiring(algorithm: str, mode: str, graph: Any, N: int) -> list[list[int]]:
+def wiring(algorithm: str, mode: str, graph: Graph, N: int) -> list[list[int]]:
     """Each agent's neighbours, if these choices fit together."""
     choice(algorithm, "algorithm for a network", NAMES)
     if choice(mode, "mode", MODES) == "free" and algorithm != "daspdfp2o":
@@ -81,12 +82,12 @@ class Network(Method[NetworkState]):
         self,
         transport: Transport,
         terms: Sequence[tuple[Smooth, Proximable]],
-        graph: Any = None,
+        graph: "Graph | None" = None,
         *,
         algorithm: str = "daspdfp2o",
         mode: str = "replay",
         same_g: bool = False,
-        probabilities: Any = None,
+        probabilities: ArrayLike | None = None,
         gamma: float | None = None,
         lam: float | None = None,
         relaxation: float | None = None,
@@ -149,7 +150,7 @@ class Network(Method[NetworkState]):
         self._all(lambda agent: agent.wake(*parts(agent)))
         return self._state(self._all(self._survey))
 
-    def start(self, x0: Any = None) -> NetworkState:
+    def start(self, x0: ArrayLike | None = None) -> NetworkState:
         x = np.zeros(self.size) if x0 is None else vector(x0, "x0", self.size) / self.scale
         return self._wake(lambda a: (np.zeros((len(a.neighbours), self.size) if a.neighbours else self.size), 0 * x, x))
 
@@ -241,13 +242,7 @@ class Network(Method[NetworkState]):
         return self.transport.once(action)
 
     def anywhere(self, flag: bool) -> bool:
-        return any(self.transport.gather([flag]))
+        return self.transport.anywhere(flag)
 
     def require_same(self, arguments: dict[str, Any]) -> None:
-        everyones = self.transport.gather([arguments])
-
-        def compare() -> None:
-            if names := [name for name in arguments if any(other[name] != arguments[name] for other in everyones)]:
-                raise InputError(f"the ranks were given different values of {names[0]}; all must get the same")
-
-        self.transport.together(compare)
+        self.transport.require_same(arguments)

@@ -10,9 +10,10 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from .._checks import Array, number
+from .._checks import Array, Graph, number
 from ..errors import InputError
 from ..functions import Proximable, Smooth, Zero
 from ..functions.base import require
@@ -41,7 +42,7 @@ class MPITransport(Transport):
             refuse_larger_job()
         self.comm = self._world
         self.rank, self.size, self.timeout = self.comm.rank, self.comm.size, number(timeout, "timeout")
-        self.local = [self.rank]
+        self.local, self.processes = [self.rank], self.size
         self._interrupted = self._running_free = False
         self._links: dict[int, _Link] = {}
         self.shared_error: BaseException | None = None
@@ -97,13 +98,19 @@ class MPITransport(Transport):
         for at in range(0, flat.size, _PIECE):
             self._wait(start(flat[at : at + _PIECE], other).Test)
 
-    def sum(self, terms: Sequence[Array]) -> Array:
+    def sum(self, terms: Sequence[ArrayLike], *, ordered: bool = False) -> Array:
         total = np.array(terms[0], dtype=float, order="C")
+        if not ordered:
+            # Not an all-reduce, which may round differently on each rank, and so make them decide differently.
+            own, flat = total.reshape(-1).copy(), total.reshape(-1)
+            for at in range(0, flat.size, _PIECE):
+                self._wait(self.comm.Ireduce(own[at : at + _PIECE], flat[at : at + _PIECE]).Test)
+            self._transfer(self.comm.Ibcast, total, 0)
+            return total
         with self._private() as comm:
-            # Along the ranks in order, because an all-reduce may round differently on another machine.
             if self.rank > 0:
                 self._transfer(comm.Irecv, total, self.rank - 1)
-                total += terms[0]
+                total += np.asarray(terms[0])
             if self.rank < self.size - 1:
                 self._transfer(comm.Issend, total, self.rank + 1)
             self._transfer(comm.Ibcast, total, self.size - 1)
@@ -146,8 +153,13 @@ class MPITransport(Transport):
             raise
 
     @contextmanager
-    def connect(self, neighbours: Sequence[Sequence[int]], size: int) -> Iterator[None]:
+    def working(self) -> Iterator[None]:
         with self.guard(), threadpool_limits(1), self._holding_ctrl_c():
+            yield
+
+    @contextmanager
+    def connect(self, neighbours: Sequence[Sequence[int]], size: int) -> Iterator[None]:
+        with self.working():
             self._wait(self.comm.Ibarrier().Test)
             self.comm = self._world.Dup()  # keeps this run's messages apart from the user's
             self._links = {m: _Link(self.comm, m, size) for m in neighbours[self.rank]}
@@ -275,7 +287,7 @@ class _Link:
 def over_mpi(
     f: Smooth,
     g: Proximable | None = None,
-    graph: Any = None,
+    graph: "Graph | None" = None,
     *,
     comm: Any = None,
     timeout: float = 3600.0,

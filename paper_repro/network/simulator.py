@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._checks import Array, count, number
+from .._checks import Array, Graph, count, number
 from ..errors import InputError
 from ..problem import FiniteSum
 from .method import Network
@@ -147,7 +147,7 @@ class Simulator(Transport):
 
 
 def simulate(
-    batches: FiniteSum, graph: Any = None, *, faults: Faults | None = None, seed: int = 0, **options: Any
+    batches: FiniteSum, graph: "Graph | None" = None, *, faults: Faults | None = None, seed: int = 0, **options: Any
 ) -> Network:
     """Simulated agents, to give to ``solve``. ``seed`` drives the faults; ``options`` are ``Network``'s."""
     if not isinstance(batches, FiniteSum):

@@ -11,8 +11,10 @@ from enum import Enum, auto
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Array
+from ..errors import InputError
 
 T = TypeVar("T")
 
@@ -41,13 +43,44 @@ def split_rows(whole: Array, heights: Sequence[int]) -> list[Array]:
 class Group:
     """The processes that work together, for set-up and files; here, just this one. These methods wait."""
 
+    rank, processes = 0, 1
+
     def gather(self, values: Sequence[T]) -> list[T]:
         """All agents' values, from the local agents'."""
         return list(values)
 
-    def sum(self, terms: Sequence[Array]) -> Array:
-        """The sum of all agents' terms, from the local agents', added in the agents' order."""
-        return np.sum(terms, axis=0)
+    def sum(self, terms: Sequence[ArrayLike], *, ordered: bool = False) -> Array:
+        """The sum of all agents' terms, from the local agents'. ``ordered`` fixes the rounding on every machine."""
+        return np.asarray(terms[0]) if len(terms) == 1 else np.sum(np.array(terms), axis=0)
+
+    def settle(self, sums: Sums[T]) -> T:
+        """The result of a computation over all agents, for a process that holds one."""
+        try:
+            terms = next(sums)
+            while True:
+                terms = sums.send(self.sum([terms]))
+        except StopIteration as end:
+            return end.value
+
+    def anywhere(self, flag: bool) -> bool:
+        return bool(self.sum([flag]))
+
+    def require_same(self, arguments: dict[str, Any]) -> None:
+        everyones = self.gather([arguments])
+
+        def compare() -> None:
+            if names := [name for name in arguments if any(other[name] != arguments[name] for other in everyones)]:
+                raise InputError(f"the ranks were given different values of {names[0]}; all must get the same")
+
+        self.together(compare)
+
+    def working(self) -> AbstractContextManager[Any]:
+        """Holds back Ctrl-C, and lets an error in one process end them all."""
+        return nullcontext()
+
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C was held back here, so that all agents can stop together."""
+        return False
 
     def collect(self, blocks: Sequence[Array], heights: Sequence[int]) -> Array | None:
         """All agents' blocks of rows as one array, in the process of ``once``; None in the others."""
@@ -65,6 +98,9 @@ class Group:
     def once(self, action: Callable[[], T]) -> T:
         """Do something in one process only, and give every process its result or its error."""
         return action()
+
+
+ALONE = Group()
 
 
 class Transport(Group, ABC):
@@ -95,10 +131,6 @@ class Transport(Group, ABC):
         """Open the links for one run with vectors of this size."""
         return nullcontext()
 
-    def interrupted(self) -> bool:
-        """Whether Ctrl-C was held back here, so that all agents can stop together."""
-        return False
-
     def total(self, n: int, terms: Array) -> Program[Array]:
         result = self.start_sum(n, terms)
         while (total := result()) is None:
@@ -112,13 +144,3 @@ class Transport(Group, ABC):
                 terms = sums.send((yield from self.total(n, terms)))
         except StopIteration as end:
             return end.value
-
-
-def alone(sums: Sums[T]) -> T:
-    """The result when there is one agent, so that each sum is its own terms."""
-    try:
-        terms = next(sums)
-        while True:
-            terms = sums.send(terms)
-    except StopIteration as end:
-        return end.value

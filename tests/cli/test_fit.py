@@ -62,8 +62,7 @@ def test_not_converging_exits_1_with_a_warning(cli, file):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ([], "exactly one of --tau"),
-        (["--tau", 1, "--tau-ratio", 1], "exactly one of --tau"),
+        (["--tau", 1, "--tau-ratio", 1], "at most one of --tau"),
         (["--tau", -1], "tau must be"),
         (["--tau", 1, "--algorithm", "magic"], "choose from"),
         (["--tau", 1, "--algorithm", "minibatch", "--batches", 41], "more than the 40 rows"),

@@ -97,7 +97,7 @@ def test_a_search_over_a_data_frame():
         ({"mu": 1, "solver": "minibatch"}, "no term h"),
         ({"D": np.eye(8)}, "mu is 0"),
         ({"mu": 1, "D": nx.path_graph(9)}, "node 8"),
-        ({"class_weight": {1: 0}}, "one class only"),
+        ({"tau": -1}, "tau must be"),
     ],
 )
 def test_bad_parameters(options, message):

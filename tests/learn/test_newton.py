@@ -7,7 +7,7 @@ import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from paper_repro import ConvergenceWarning, InputError
+from paper_repro import ConvergenceWarning, InputError, solve
 from paper_repro.benchmarks.synthetic import sparse_rows
 from paper_repro.data.datasets import PUBLIC, load_dataset
 from paper_repro.learn import LogisticProblem, fit
@@ -99,11 +99,17 @@ def test_extreme_scales_with_matching_penalties_change_nothing(intercept):
 
 def test_what_rounding_cannot_certify_stalls_and_says_so():
     with pytest.warns(ConvergenceWarning, match="stopped improving"):
-        result = fit(LogisticProblem(A * 1e18, y, 0.01))
+        result = fit(LogisticProblem(A, y, 0.01), tol=1e-30)
     assert (result.status, result.n_passes < 100) == ("stalled", True)
+    assert result.objective == pytest.approx(cvxpy_minimum(A, y, 0.01), rel=1e-7)
+
+
+def test_a_penalty_that_is_negligible_beside_the_data_is_certified_as_none():
+    result = fit(LogisticProblem(A * 1e18, y, 0.01))
+    assert result.converged
     assert result.objective == pytest.approx(cvxpy_minimum(A, y, 0.0), rel=1e-7)
     with pytest.raises(InputError, match="overflows"):
-        fit(LogisticProblem(A * 1e200, y, 0.01))
+        solve(ProximalNewton(LogisticProblem(A * 1e200, y, 0.01)))
 
 
 def test_a_wild_warm_start_and_a_tiny_tau_on_separable_data():

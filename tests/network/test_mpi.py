@@ -15,6 +15,7 @@ import pytest
 from sklearn.datasets import dump_svmlight_file
 
 from paper_repro import InputError
+from paper_repro.benchmarks.synthetic import sparse_rows
 from paper_repro.data.datasets import load_dataset
 from paper_repro.network.launch import refuse_larger_job
 
@@ -242,3 +243,44 @@ def test_a_checkpoint_travels_in_pieces_and_only_to_where_it_is_needed(tmp_path)
     assert found["longest piece"] == 1000
     assert found["longest pickle"] < 8 * 2500  # less than one vector
     assert found["received"] == [3 * 4 * 2500 * 4] + [4 * 2500] * 3
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    """Narrow data, where the Gram matrix is summed, and wide data, where products with it are."""
+    folder = tmp_path_factory.mktemp("newton")
+    for name, data in (("narrow", load_dataset("digits")), ("wide", sparse_rows(2500, 20_000, 30))):
+        dump_svmlight_file(data.A, data.y, str(folder / name), zero_based=False)
+    return folder
+
+
+@pytest.mark.parametrize(("name", "ranks"), [("narrow", 3), ("wide", 2)])
+@pytest.mark.parametrize("flags", [[], ["--intercept", "--standardize"]], ids=["plain", "intercept"])
+def test_newton_is_the_default_and_takes_the_steps_of_one_process(cli, files, name, ranks, flags):
+    flags = [files / name, "--tau-ratio", 0.02, "--json", *flags]
+    real, local = output(ranks, *FIT, *flags, "--engine", "mpi"), json.loads(cli("fit", *flags).stdout)
+    assert (real["algorithm"], real["objective"]) == ("newton", pytest.approx(local["objective"], rel=1e-6))
+    assert real["n_passes"] <= 1.5 * local["n_passes"]
+    # Only so many coefficients take the solver from the Gram matrix to Hessian products.
+    assert (local["n_nonzero"] > 800) == (name == "wide" and "--standardize" in flags)
+
+
+@pytest.mark.parametrize("shards", [False, True])
+def test_cross_validation_over_ranks_is_that_of_one_process(cli, write, tmp_path, shards):
+    rng = np.random.default_rng(0)
+    lines = [f"{a:.3f},{'' if b > 1 else round(b, 3)},{int(a + b + c > 0)}\n" for a, b, c in rng.normal(size=(90, 3))]
+    parts = [write("a,b,y\n" + "".join(part), f"part{n}") for n, part in enumerate([lines[:30], lines[30:]])]
+    whole = write("a,b,y\n" + "".join(lines), "whole")
+    flags = ["--missing", "mean", "--standardize", "--intercept", "--json", "--plot", tmp_path / "plot.png"]
+    real = output(2, *FIT, parts[0].with_name("part{rank}") if shards else whole, *flags, "--engine", "mpi")
+    local = json.loads(cli("fit", whole, *flags).stdout)
+    assert (real["tau"], real["objective"]) == pytest.approx((local["tau"], local["objective"]), rel=1e-6)
+    for measure in ("accuracy", "auc", "log_loss"):
+        assert real["cross_validation"][measure] == pytest.approx(local["cross_validation"][measure], rel=1e-5)
+
+
+def test_newton_over_ranks_resumes(files, tmp_path):
+    flags = [files / "narrow", "--tau-ratio", 0.01, "--json", "--engine", "mpi", "--checkpoint", tmp_path / "run"]
+    early = output(2, *FIT, *flags, "--max-passes", 2, code=1)
+    late = output(2, *FIT, *flags, "--resume")
+    assert early["objective"] - early["duality_gap"] < late["objective"] < early["objective"]

@@ -9,11 +9,9 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from .columns import as_number
-from .labels import MISSING, folded, label_key
+from .labels import MISSING, folded
 from .records import Record
 from .text import shown
-
-_LABEL_NAMES = ("label", "class", "target", "y", "outcome")
 
 
 def _filled(cells: Sequence[str]) -> int:
@@ -38,6 +36,8 @@ class Heading:
     rows: list[Record]
     margin: int
     """How many columns lie left of the table proper."""
+    nominal: frozenset[int] = frozenset()
+    """The columns that the file declares to be categories."""
 
     @property
     def width(self) -> int:
@@ -59,23 +59,6 @@ class Heading:
             f"{flag} {wanted!r}: {self.path} has no such column; give a position from 1, or a name such as {some}"
         )
 
-    def guess_label(self) -> int:
-        """A two-valued column with a usual name for labels, or else the only two-valued column."""
-        columns = [j for j, name in enumerate(self.names) if name]
-        values = {
-            j: {label_key(c[j]) for _, c in self.rows if j < len(c) and folded(c[j]) not in MISSING} for j in columns
-        }
-        binary = [j for j in columns if len(values[j]) <= 2]
-        usual = [j for j in columns if folded(self.names[j]) in _LABEL_NAMES]
-        # A lone usual name is taken even with more values: the error about those then says what is wrong.
-        candidates = [j for j in usual if j in binary] or (usual if not binary else binary * (not usual))
-        if len(candidates) == 1:
-            return candidates[0]
-        hint = (
-            f"; those with two values include {', '.join(shown(self.names[j]) for j in binary[-5:])}" if binary else ""
-        )
-        raise InputError(f"{self.path}: say which column holds the labels, with --label NAME or --label POSITION{hint}")
-
 
 class Expected(NamedTuple):
     """Names that a header would hold, and whether to take a row of new words for one."""
@@ -93,6 +76,9 @@ def read_heading(path: Path, records: list[Record], header: bool | None, expecte
     filled = sorted(_filled(cells) for _, cells in records)[len(records) // 2]
     if records[0][1][0] == "#" and len(records[0][1]) == width + 1:  # how NumPy writes a header
         records = [(records[0][0], records[0][1][1:]), *records[1:]]
+
+    if header is not False and not ragged and _names_all_but_the_first_column(records, width):
+        records = [(records[0][0], ["", *records[0][1]]), *records[1:]]
 
     def fits(cells: list[str]) -> bool:
         return ragged or len(cells) == width or _filled(cells) == filled
@@ -130,6 +116,18 @@ def read_heading(path: Path, records: list[Record], header: bool | None, expecte
         raise InputError(f"{path}, line {line}: two columns are called {shown(repeated[0])}, ignoring case; rename one")
     margin = next((j for j, name in enumerate(names) if name), 0) if named or ragged else 0
     return Heading(path, names, named, rows, margin)
+
+
+def _names_all_but_the_first_column(records: list[Record], width: int) -> bool:
+    """How R's write.table writes row names: the header is one cell short, and the first column never repeats."""
+    (_, first), rows = records[0], [cells for _, cells in records[1:]]
+    if len(first) != width - 1 or len(first) < 2 or any(not cell.strip() or _is_number(cell) for cell in first):
+        return False
+    # Below a title of that many words there would be a header, and so no number.
+    data_follows = any(map(_is_number, rows[0])) or not any(_is_number(cell) for cells in rows for cell in cells)
+    names = {cells[0] for cells in rows}
+    like_row_names = all(map(str.isdecimal, names)) or not any(map(_is_number, names))
+    return data_follows and like_row_names and len(names) == len(rows) and all(len(cells) == width for cells in rows)
 
 
 def _is_header(path: Path, line: int, first: list[str], below: list[list[str]], expected: Expected) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 from unicodedata import normalize
 
 import numpy as np
@@ -28,6 +29,23 @@ def label_key(label: str) -> tuple[int, float, str]:
     return (0, float(text.replace(",", ".")), "") if NUMBER.fullmatch(text) else (1, 0.0, text)
 
 
+class Classes(NamedTuple):
+    """The names of the two classes. If one label is fitted against the rest, ``rest`` lists those."""
+
+    negative: str
+    positive: str
+    rest: tuple[str, ...] = ()
+
+    def knows(self, label: str) -> float:
+        key = label_key(label)
+        return (key == label_key(self.positive)) - (key in map(label_key, self.rest or [self.negative]))
+
+    def sign(self, label: str) -> float:
+        """+1, −1, or 0 for another label. A final full stop, which some test files add, does not matter."""
+        text = label.strip()
+        return float(self.knows(text) or self.knows(text.removesuffix(".")) or self.knows(f"{text}."))
+
+
 @dataclass
 class Labels:
     """A column of labels, kept as small integers. ``where`` starts a message about it."""
@@ -46,17 +64,13 @@ class Labels:
         code = {label: i for i, label in enumerate(self.first_lines)}
         self._codes.append(np.fromiter(map(code.__getitem__, labels), np.int16, len(labels)))
 
-    def signs(self, classes: Sequence[str]) -> Array:
-        """−1 for the first class, +1 for the second, 0 for anything else."""
-        sign = dict(zip(map(label_key, classes), (-1.0, 1.0), strict=True))
-        return self.map(lambda label: sign.get(label_key(label), 0.0))
+    def signs(self, classes: Classes) -> Array:
+        """+1 for the positive class, −1 for the negative one, 0 for anything else."""
+        return self.map(classes.sign)
 
-    def stranger(self, classes: Sequence[str]) -> str | None:
-        """A complaint about the first label that is neither missing nor one of the classes."""
-        for label, line in self.first_lines.items():
-            if folded(label) not in _NO_LABEL and label_key(label) not in map(label_key, classes):
-                return f"{self.where}, line {line}: the label {shown(label)} is not {' or '.join(map(shown, classes))}"
-        return None
+    def strangers(self, classes: Classes) -> list[str]:
+        """The labels that are neither missing nor of a class."""
+        return [label for label in self.first_lines if folded(label) not in _NO_LABEL and not classes.sign(label)]
 
     def map(self, meaning: Callable[[str], float]) -> Array:
         return np.array([meaning(label) for label in self.first_lines])[
@@ -64,8 +78,11 @@ class Labels:
         ]
 
 
-def two_classes(first_lines: Sequence[dict[str, int]], where: str, *, skip_missing: bool = False) -> tuple[str, str]:
-    """The negative and the positive label, as first written. The larger number, or the later word, is positive."""
+def two_classes(
+    first_lines: Sequence[dict[str, int]], where: str, *, skip_missing: bool = False, positive: str | None = None
+) -> Classes:
+    """The classes, as first written. Unless ``positive`` says otherwise, that is the larger number or the
+    later word."""
     found: dict[tuple[int, float, str], tuple[str, int]] = {}
     for label, line in sorted((pair for part in first_lines for pair in part.items()), key=lambda pair: pair[1]):
         if folded(label) not in _NO_LABEL:
@@ -78,10 +95,19 @@ def two_classes(first_lines: Sequence[dict[str, int]], where: str, *, skip_missi
         raise InputError(
             f"{where} has one class only, {shown(next(iter(found.values()))[0])}; logistic regression needs two"
         )
+    if positive is not None:
+        names = [found[key][0] for key in sorted(found)]
+        if label_key(positive) not in found:
+            raise InputError(
+                f"--positive {shown(positive)}: {where} has no such label; it has {', '.join(map(shown, names[:10]))}"
+            )
+        names.remove(own := found[label_key(positive)][0])
+        return Classes(names[0], own) if len(names) == 1 else Classes(f"not {own}", own, tuple(names))
     if len(found) > 2:
         examples = ", ".join(f"{shown(label)} (line {line})" for label, line in list(found.values())[:5])
         raise InputError(
-            f"{where} has {len(found)} different labels, among them {examples}; logistic regression needs two"
+            f"{where} has {len(found)} different labels, among them {examples}; logistic regression needs two. "
+            "Correct a slip, or name one to fit against the rest with --positive"
         )
     first, second = (found[key][0] for key in sorted(found))
-    return (second, first) if (first, second) == ("+", "-") else (first, second)
+    return Classes(second, first) if (first, second) == ("+", "-") else Classes(first, second)

@@ -1,20 +1,23 @@
 """How a table's columns become features: a number column is one, a text column one for each category."""
 
+import itertools
 import warnings
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from ..._checks import Array
+from ..._checks import Array, MatrixLike
 from ...errors import InputError
 from .. import limits
 from .columns import Column, Profile, decimal_mark
 from .header import Expected, Heading
+from .identifiers import looks_like_identifier
 from .labels import MISSING, folded, label_key
 from .options import ReadOptions
 from .table import TableRows, Wanted
@@ -29,6 +32,23 @@ class Feature:
     position: int
     categories: Sequence[str] | None = None
     mean: float = 0.0
+
+
+class Encoded(NamedTuple):
+    """The matrix of all rows, and which of them have no missing value or had it filled in."""
+
+    A: MatrixLike
+    complete: Array
+    filled: Mapping[str, int] = MappingProxyType({})
+    """How many cells of each column were filled."""
+    gaps: Mapping[int, Array] = MappingProxyType({})
+    """The rows in which each numeric feature was filled."""
+    identifiers: Sequence[str] = ()
+    """The columns that look like the rows' numbers."""
+
+
+def is_single_quoted(text: str) -> bool:
+    return len(text) > 1 and text[0] == text[-1] == "'"
 
 
 @dataclass(frozen=True)
@@ -155,16 +175,17 @@ class TableLayout:
     def expected(self) -> Expected:
         return Expected(frozenset(folded(f.name) for f in (*self.features, self.label) if self.named), self.named)
 
-    def encode(self, rows: TableRows, options: ReadOptions) -> tuple[Any, Array]:
-        """The matrix of all rows, and which of them have no missing value or had it filled in."""
+    def encode(self, rows: TableRows, options: ReadOptions) -> Encoded:
         missing, columns = options.missing or self.missing, [rows.columns[folded(f.name)] for f in self.features]
         gaps = [(c.profile.first["missing"], c.where) for c in columns if "missing" in c.profile.first]
         if gaps and missing == "refuse":
             (line, cell), where = min(gaps)
             what = shown(cell) if cell.strip() else "the empty cell"
-            raise InputError(
-                f"{where}, line {line}: {what} is a missing value; pass --missing drop, --missing mean or --ignore"
+            text = any(c.where == where and c.profile.words for c in columns) and cell.strip()
+            advice = "--missing drop, --missing mean or --ignore" + ", or --categorical if it is a category" * bool(
+                text
             )
+            raise InputError(f"{where}, line {line}: {what} is a missing value; pass {advice}")
         for feature, column in zip(self.features, columns, strict=True):
             if feature.categories is None:
                 column.require_numbers(column.profile)
@@ -173,23 +194,49 @@ class TableLayout:
             decimal_mark(rows.heading.path, [column.profile for column in columns], trusted)
         complete = np.ones(rows.count, bool)
         values, indices = (np.empty((rows.count, len(columns)), kind) for kind in (float, np.int32))
-        start = 0
+        start, filled, gaps_by_feature, suspects = 0, {}, {}, []
         for k, (feature, column) in enumerate(zip(self.features, columns, strict=True)):
             cells = column.take()
             absent = np.isnan(cells)
             complete &= ~absent | (missing == "mean")
+            if missing == "mean" and absent.any():
+                filled[feature.name] = int(absent.sum())
             if feature.categories is None:
+                if feature.name in filled:
+                    gaps_by_feature[start] = np.flatnonzero(absent)
+                if looks_like_identifier(feature.name, cells[~absent]):
+                    suspects.append(feature.name)
                 values[:, k], indices[:, k] = np.where(absent, feature.mean, cells), start
             else:
                 chosen = _category_numbers(feature.categories, column)[np.where(absent, -1, cells).astype(int)]
                 values[:, k], indices[:, k] = chosen >= 0, np.where(chosen >= 0, start + chosen, 0)
             start += 1 if feature.categories is None else len(feature.categories)
         if all(feature.categories is None for feature in self.features):
-            return values, complete
+            return Encoded(values, complete, filled, gaps_by_feature, suspects)
         pointers = np.arange(rows.count + 1) * len(columns)
         A = scipy.sparse.csr_array((values.ravel(), indices.ravel(), pointers), shape=(rows.count, start))
         A.eliminate_zeros()
-        return A, complete
+        return Encoded(A, complete, filled, gaps_by_feature, suspects)
+
+    def spans(self) -> Iterator[tuple[Feature, slice]]:
+        """Each column, with its features."""
+        start = 0
+        for feature in self.features:
+            yield feature, slice(start, start := start + (1 if feature.categories is None else len(feature.categories)))
+
+    def restricted(self, occurs: Array) -> tuple["TableLayout", Array]:
+        """Without the categories whose feature never ``occurs``; and the features that are left."""
+        features, kept = [], np.ones(self.n_features, bool)
+        for feature, span in self.spans():
+            if feature.categories is not None:
+                kept[span] = occurs[span]
+                feature = replace(feature, categories=list(itertools.compress(feature.categories, occurs[span])))
+            features.append(feature)
+        return replace(self, features=features), np.flatnonzero(kept)
+
+    def holds_quotes(self) -> bool:
+        texts = [text for f in (*self.features, self.label) for text in (f.name, *(f.categories or ()))]
+        return any(map(is_single_quoted, texts))
 
 
 def _categories(column: Column, profile: Profile) -> list[str]:

@@ -20,6 +20,9 @@ class ReadOptions:
     missing: str | None = None
     categorical: Sequence[str] = ()
     ignore: Sequence[str] = ()
+    positive: str | None = None
+    keep_single_quotes: bool = False
+    """For a model whose names were stored with their single quotes."""
 
     def check(self) -> None:
         for name, allowed in (

@@ -7,10 +7,11 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...errors import InputError
 from .. import limits
+from .arff import is_arff, read_arff
 from .options import ReadOptions
 from .text import line_blocks, open_bytes, shown
 
@@ -18,6 +19,7 @@ Record = tuple[int, list[str]]
 SAMPLE = 200
 _DELIMITERS = "\t;,|"
 """The first wins a tie: a file with semicolons often has commas in every row too."""
+_SINGLE_QUOTED = re.compile(r"(?<![^\t;,| ])'(?:[^']|'')*'(?![^\t;,| ])")
 
 
 def is_workbook(path: Path) -> bool:
@@ -39,27 +41,52 @@ def sample(items: Iterator[Any], size: Any) -> list[Any]:
     return taken
 
 
-def read_records(path: Path, options: ReadOptions) -> tuple[str | None, Iterator[Record]]:
-    """The delimiter (None for a workbook) and the records that are not blank."""
+class Source(NamedTuple):
+    """A file's records that are not blank. ``delimiter`` is None for a workbook."""
+
+    delimiter: str | None
+    records: Iterator[Record]
+    nominal: frozenset[int] | None = None
+    """The columns that the file declares to be categories, if it is of a kind that declares its columns."""
+
+
+def read_records(path: Path, options: ReadOptions) -> Source:
     if is_workbook(path):
         delimiter, records = None, _sheet_records(path, options)
     else:
         lines = (line for _, block in line_blocks(path, options.encoding) for line in block)
+        if starts_as_arff(path, options):
+            nominal, records = read_arff(path, lines)
+            return Source(",", records, nominal)
         head = sample(lines, len)
         if declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0]):  # Excel's way to name it
             head[0] = ""
-        delimiter = options.separator or (declared[1] if declared else _delimiter(head))
-        records = _text_records(path, itertools.chain(head, lines), delimiter)
-    return delimiter, ((line, cells) for line, cells in records if any(map(str.strip, cells)))
+        quote = "'" if not options.keep_single_quotes and _is_single_quoted(head) else '"'
+        delimiter = options.separator or (declared[1] if declared else _delimiter(head, quote))
+        records = _text_records(path, itertools.chain(head, lines), delimiter, quote)
+    return Source(delimiter, ((line, cells) for line, cells in records if any(map(str.strip, cells))))
 
 
-def _delimiter(lines: list[str]) -> str:
+def starts_as_arff(path: Path, options: ReadOptions) -> bool:
+    return is_arff(line for _, block in line_blocks(path, options.encoding, "replace") for line in block)
+
+
+def _is_single_quoted(lines: list[str]) -> bool:
+    """Whether some cells are wrapped in single quotes, and none merely starts with an apostrophe or a double quote."""
+    rests = [_SINGLE_QUOTED.subn("", line.strip()) for line in lines]
+    return any(count for _, count in rests) and not any(re.search(r"""(^|[\t;,|] *)['"]""", rest) for rest, _ in rests)
+
+
+def _delimiter(lines: list[str], quote: str) -> str:
     """The one that splits the most lines into the same number of cells."""
 
     def agreement(delimiter: str) -> float:
         try:
             widths = [
-                len(cells) for cells in csv.reader(filter(str.strip, lines), delimiter=delimiter, skipinitialspace=True)
+                len(cells)
+                for cells in csv.reader(
+                    filter(str.strip, lines), delimiter=delimiter, quotechar=quote, skipinitialspace=True
+                )
             ]
         except csv.Error:
             return 0.0
@@ -70,13 +97,16 @@ def _delimiter(lines: list[str]) -> str:
     return best if scores[best] >= 0.5 or agreement(" ") < 0.5 else " "
 
 
-def _text_records(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Record]:
+def _text_records(path: Path, lines: Iterable[str], delimiter: str, quote: str) -> Iterator[Record]:
     def checked(line: str) -> str:
         if len(line) > limits.TABLE_COLUMNS:
             limits.within(line.count(delimiter) + 1, limits.TABLE_COLUMNS, f"{path}: the number of columns")
         return (line.strip() if delimiter == " " else line) + "\n"
 
-    reader, start = csv.reader(map(checked, lines), delimiter=delimiter, skipinitialspace=True, strict=True), 1
+    reader, start = (
+        csv.reader(map(checked, lines), delimiter=delimiter, quotechar=quote, skipinitialspace=True, strict=True),
+        1,
+    )
     try:
         for cells in reader:
             yield start, cells

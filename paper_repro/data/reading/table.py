@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,10 @@ import numpy as np
 from ...errors import InputError
 from .columns import Column
 from .header import Expected, Heading, read_heading
-from .labels import MISSING, Labels, folded
+from .labels import MISSING, NUMBER, Labels, folded
 from .libsvm import Keep
 from .options import ReadOptions
+from .outcome import guess_label
 from .records import Record, read_records, sample
 from .text import shown
 
@@ -49,8 +50,10 @@ def read_rows(
     choose: Callable[[Heading, ReadOptions], tuple[int | None, Wanted]],
 ) -> TableRows:
     """Read the rows that ``keep`` selects. ``choose`` picks the label and the other columns."""
-    delimiter, records = read_records(path, options)
-    heading = read_heading(path, sample(records, lambda r: len(r[1])), options.header, expected, delimiter is None)
+    delimiter, records, nominal = read_records(path, options)
+    header = options.header if nominal is None else True
+    heading = read_heading(path, sample(records, lambda r: len(r[1])), header, expected, delimiter is None)
+    heading = replace(heading, nominal=nominal or frozenset())
     list(_whole_rows(heading, iter(heading.rows), delimiter is None))  # a broken line would confuse what follows
     label, wanted = choose(heading, options)
     columns = {
@@ -71,11 +74,28 @@ def read_rows(
 
 
 def training_columns(heading: Heading, options: ReadOptions) -> tuple[int, Wanted]:
-    label = heading.guess_label() if options.label is None else heading.find(options.label, "--label")
-    categorical = {heading.find(name, "--categorical") for name in options.categorical}
+    def all_records() -> Iterator[Record]:
+        return (record for record in read_records(heading.path, options).records if record[0] >= heading.rows[0][0])
+
+    if options.label is None:
+        label = guess_label(heading, all_records, options.positive)
+    else:
+        label = heading.find(options.label, "--label")
+    missing = dict.fromkeys(_signs(heading), MISSING - {"-"})
+    missing |= dict.fromkeys(
+        [*heading.nominal, *(heading.find(name, "--categorical") for name in options.categorical)], frozenset([""])
+    )
     left_out = {label, *(heading.find(name, "--ignore") for name in options.ignore)}
     kept = [(j, name) for j, name in enumerate(heading.names) if name and j not in left_out]
-    return label, {j: (name, frozenset([""]) if j in categorical else None) for j, name in kept}
+    return label, {j: (name, missing.get(j)) for j, name in kept}
+
+
+def _signs(heading: Heading) -> list[int]:
+    """The columns of text in which "+" occurs. There "-" is its opposite, and not a missing value."""
+    marked = {j for _, cells in heading.rows for j, cell in enumerate(cells) if cell.strip() == "+"}
+    return [
+        j for j in marked if not any(j < len(cells) and NUMBER.fullmatch(folded(cells[j])) for _, cells in heading.rows)
+    ]
 
 
 def _whole_rows(heading: Heading, records: Iterator[Record], ragged: bool) -> Iterator[Record]:

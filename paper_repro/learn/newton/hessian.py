@@ -13,6 +13,8 @@ from threadpoolctl import ThreadpoolController
 from ..._checks import Array
 from ..._spectral import gram_bound
 from ...errors import InputError
+from ...network.transport import ALONE, Group
+from . import model_kernels
 from . import row_kernels as kernels
 
 WIDEST_FORMED = 1500
@@ -45,9 +47,13 @@ class WorkingSet:
         B.data, B.indices, B.indptr = values, indices.view(A.indices.dtype), pointers.view(A.indptr.dtype)
         return cls(columns, B, pairs)
 
-    def worth_forming(self, products: float = _PRODUCTS) -> bool:
-        width, sweep = len(self.columns), 2 * self.B.size + 10 * self.B.shape[0]
-        return width <= WIDEST_FORMED and self.pairs + products * width**2 / 4 <= products * sweep + 1e6
+    def cheap_to_form(self, group: Group) -> bool:
+        """Whether a fresh Gram matrix costs no more than a few sweeps over these columns."""
+        return bool(group.sum([self.pairs - 12 * self.B.size]) <= 0)
+
+    def worth_forming(self, products: float = _PRODUCTS, group: Group = ALONE) -> bool:
+        width, (pairs, sweep) = len(self.columns), group.sum([[self.pairs, 2 * self.B.size + 10 * self.B.shape[0]]])
+        return width <= WIDEST_FORMED and pairs + products * width**2 / 4 <= products * sweep + 1e6
 
 
 @cache
@@ -85,20 +91,23 @@ class Hessian:
     """H = BᵀWB − mean·meanᵀ·ΣW. The second term, present with an intercept, is what minimising over that leaves.
 
     ``parts`` is H in the form that the model kernels take: (matrix, rows, weights, root), where the matrix is H
-    itself, or a dense B, or empty beside B's sparse rows.
+    itself, or a dense B, or empty beside B's sparse rows. Over a group of processes, each holds its own rows of B.
     """
 
-    def __init__(self, working: WorkingSet, weights: Array, intercept: bool, formed: bool) -> None:
+    def __init__(
+        self, working: WorkingSet, weights: Array, intercept: bool, formed: bool, group: Group = ALONE
+    ) -> None:
         B, width, sparse = working.B, len(working.columns), scipy.sparse.issparse(working.B)
-        self.weights, self.total, self.formed = weights, float(weights.sum()), formed
-        self.mean = B.T @ weights / self.total if intercept else np.zeros(width)
+        self.weights, self.total, self.formed = weights, float(group.sum([weights.sum()])), formed
+        self.group = group
+        self.mean = group.sum([B.T @ weights]) / self.total if intercept else np.zeros(width)
         root, nothing = self.mean * self.total**0.5, (np.empty(0), np.empty(0, np.uint32), np.empty(0, np.uint32))
         if formed:
-            gram = _gram(working, weights)
+            gram = group.sum([_gram(working, weights)])
             squares = gram.diagonal().copy()
             self.parts = (gram - np.outer(root, root) if intercept else gram, nothing, np.empty(0), root)
         else:
-            squares = _squares(B, weights)
+            squares = group.sum([_squares(B, weights)])
             factor = (np.empty((0, 0)), kernels.unsigned(B)) if sparse else (np.ascontiguousarray(B), nothing)
             self.parts = (*factor, weights, root)
         self._squares = squares
@@ -110,8 +119,13 @@ class Hessian:
     def still_fits(self, working: WorkingSet, weights: Array) -> bool:
         """Whether a formed matrix can serve for these weights too, judged by what they do to its diagonal."""
         return self.formed and bool(
-            np.all(_squares(working.B, np.abs(weights - self.weights)) <= _STALE * self._squares)
+            np.all(self.group.sum([_squares(working.B, np.abs(weights - self.weights))]) <= _STALE * self._squares)
         )
+
+    def times(self, x: Array) -> Array:
+        """Hx for a matrix that is not formed, from the rows of all processes."""
+        *rows, root = self.parts
+        return self.group.sum([model_kernels.product((*rows, np.zeros_like(root)), x)]) - root * (root @ x)
 
     def bound(self, scale: Array, product: Any) -> float:
         """An upper bound on the norm of diag(scale)·H·diag(scale)."""

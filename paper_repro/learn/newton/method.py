@@ -1,20 +1,26 @@
 """Proximal Newton for sparse logistic regression."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
 
 from ..._checks import Array, vector
 from ...algorithms.base import Certificate, Deterministic, Report
 from ...errors import InputError
-from ..duality import class_balance, feasible_share
+from ...network.transport import ALONE, Group
+from ..duality import class_balance, duality_gap, feasible_share
 from ..logistic import LogisticProblem
 from .fused_model import minimise_with_h
 from .hessian import Hessian, WorkingSet
-from .model_kernels import minimise_without_h
-from .row_kernels import logistic_terms
+from .model_kernels import minimise_by_products, minimise_without_h
+from .row_kernels import logistic_terms, products_by_class, unsigned
 
+T = TypeVar("T")
 _FIRST_WORKING_SET = 40
 _ROUNDING = 1e-14
 _PATIENCE = 12
@@ -22,15 +28,24 @@ _FAR, _STRIDE = 0.05, 0.3
 """While the relative gap is above the first, longer steps are tried, in increments of the second."""
 
 
-@dataclass(frozen=True, eq=False)
-class State:
+class _Loss(NamedTuple):
+    """What the data says at x, whatever the penalty. ``entropy`` and ``force`` are the dual point's, before
+    shrinking."""
+
+    value: float
+    margins: Array
+    curvature: Array
+    gradient: Array
+    entropy: float
+    force: Array
+
+
+class State(NamedTuple):
     """x with the loss's terms there, the multiplier p of the fused penalty, and the model's last γ."""
 
     x: Array
     p: Array
-    margins: Array
-    curvature: Array
-    gradient: Array
+    loss: _Loss
     objective: float
     gap: float
     gamma: float = 1.0
@@ -53,7 +68,7 @@ class ProximalNewton(Deterministic[State]):
 
     This goes beyond the paper. The model covers a working set: the features in use, and those that most want to
     be. Every answer is certified by the duality gap over all features. A step counts as one pass, though it costs
-    several.
+    several. Over a ``group`` of processes, each holds its own rows, and all take the same steps from the same sums.
     """
 
     problem = None
@@ -62,44 +77,101 @@ class ProximalNewton(Deterministic[State]):
     _working: WorkingSet | None = None
     _hessian: Hessian | None = None
 
-    def __init__(self, problem: LogisticProblem) -> None:
-        self.data = problem
-        self._transpose = problem.A.T
+    def __init__(self, problem: LogisticProblem, group: Group = ALONE, *, nearby: bool = False) -> None:
+        """``nearby`` says that each start is near its solution. One careful step is then cheaper than two
+        rough ones."""
+        if group.processes > 1 and problem.D is not None:
+            raise InputError("the Newton solver takes a fused penalty in one process only")
+        self.group, self._transpose = group, problem.A.T
+        self.nearby = nearby
+        self.move_to(problem)
 
-    def start(self, x0: Any = None) -> State:
+    def move_to(self, problem: LogisticProblem) -> None:
+        """Go on to the same rows with another penalty. The working set and the Hessian are kept."""
+        self.data, free = problem, problem.unpenalised()
+        self._free = np.unique(np.concatenate(self.group.gather([free]))) if self.group.processes > 1 else free
+
+    def start(self, x0: ArrayLike | None = None) -> State:
         data, self._working, self._hessian = self.data, None, None
         x = data.box.nearest(np.zeros(data.size))
         if data.intercept:
-            x[-1] = np.log(np.divide(*np.bincount(data.y < 0, data.weights, 2)))
+            x[-1] = np.log(np.divide(*self.group.sum([np.bincount(data.y < 0, data.weights, 2)])))
         points = [x] if x0 is None else [x, data.box.nearest(vector(x0, "x0", data.size))]
         trials = (self._trial(x, data.margins(x) if x.any() else np.zeros(data.rows)) for x in points)
         # A warm start that is worse than the cold one would only mislead the model.
         return self._state(min(trials, key=lambda t: t.objective), np.zeros(0 if data.D is None else data.D.shape[0]))
 
+    def at(self, x: Array, p: Array) -> State:
+        return self._state(self._trial(x, self.data.margins(x)), p)
+
+    def resume(self, state: State, guess: Array | None) -> State:
+        """The first state after ``move_to``: at the guess, which must have the zeros of the last state, if it
+        is better."""
+        data, working = self.data, self._working
+        if guess is not None and working is not None:
+            scores = working.B @ guess[working.columns] + (guess[-1] if data.intercept else 0)
+            trial = self._trial(guess, scores * data.y)
+            if trial.objective < state.loss.value + data.regulariser(state.x):
+                return self._provisional(trial, working, state)
+        return self._certified(state.x, state.p, state.loss)._replace(gamma=state.gamma)
+
+    def _provisional(self, trial: _Trial, working: WorkingSet, last: State) -> State:
+        """A state to step from, with the gradient renewed on the working set only, and so with no certificate."""
+        gradient = last.loss.gradient.copy()
+        gradient[working.columns] = self.group.sum([working.B.T @ trial.slope])
+        if self.data.intercept:
+            gradient[-1] = self.group.sum([trial.slope.sum()])
+        loss = _Loss(trial.loss, trial.margins, trial.curvature, gradient, 0.0, gradient[: self.data.n_features])
+        return State(trial.x, last.p, loss, trial.objective, np.inf, last.gamma)
+
     def _trial(self, x: Array, margins: Array) -> _Trial:
         loss, slope, curvature = logistic_terms(margins, self.data.weights, self.data.y)
+        loss = float(self.group.sum([loss]))
         return _Trial(x, margins, loss, slope, curvature, loss + self.data.regulariser(x))
 
     def _state(self, trial: _Trial, p: Array) -> State:
         data, (x, margins, loss, slope, curvature, objective) = self.data, trial
-        gradient = self._transpose @ slope
+        # The bound of ``duality``, made cheap: H(θ_i) = loss_i + θ_i·margin_i, and H(sθ) ≥ sH(θ) as H is concave.
+        signed = slope * data.y
+        tilt, mass, total = self.group.sum([[signed @ margins, -signed.sum(), slope.sum()]])
+        if data.intercept:
+            by_class, balance = (
+                self.group.sum([self._by_class(slope)]),
+                class_balance(np.array([mass + total, mass - total])),
+            )
+            gradient, entropy, force = (
+                np.append(by_class.sum(axis=0), total),
+                (loss - tilt) * balance.min(),
+                -balance @ by_class,
+            )
+        else:
+            gradient = self.group.sum([self._transpose @ slope])
+            entropy, force = loss - tilt, -gradient
         if not np.isfinite(objective + gradient.sum()):
             raise InputError("the loss overflows; rescale the data to below 1e150")
-        # The bound of ``duality``, made cheap: H(θ_i) = loss_i + θ_i·margin_i, and H(sθ) ≥ sH(θ) as H is concave.
-        entropy, force = loss - float((slope * data.y) @ margins), -gradient
-        if data.intercept:
-            balance = class_balance(np.bincount(data.y > 0, np.abs(slope), 2))
-            entropy, force = entropy * balance.min(), self._transpose @ (-slope * np.where(data.y > 0, *balance[::-1]))
-            gradient = np.append(gradient, slope.sum())
-        shrink, conjugate = feasible_share(data, x, force, p)
-        return State(x, p, margins, curvature, gradient, objective, max(objective - shrink * entropy + conjugate, 0.0))
+        return self._certified(x, p, _Loss(loss, margins, curvature, gradient, entropy, force))
+
+    def _by_class(self, slope: Array) -> Array:
+        A, y = self.data.A, self.data.y
+        if scipy.sparse.issparse(A):
+            return products_by_class(unsigned(A), slope, y, A.shape[1])
+        return np.array([slope * (y < 0), slope * (y > 0)]) @ A
+
+    def _certified(self, x: Array, p: Array, loss: _Loss) -> State:
+        data = self.data
+        pull = 0 if data.D is None else (data.D.T @ np.clip(p, -data.mu, data.mu))[: data.n_features]
+        (shrink, conjugate), objective = feasible_share(data, x, loss.force - pull), loss.value + data.regulariser(x)
+        gap = max(objective - shrink * loss.entropy + conjugate, 0.0)
+        if self._free.size:
+            gap = min(gap, self.group.settle(duality_gap(data, x, p, self._free))[1])
+        return State(x, p, loss, objective, gap)
 
     def _working_set(self, state: State) -> WorkingSet:
         data, q, old = self.data, self.data.n_features, self._working
         if data.D is not None:  # the fused term couples every feature to its neighbours
             return old or WorkingSet.of(data.A, np.arange(q))
-        used, gradient = state.x[:q] != 0, state.gradient[:q]
-        urge = np.abs(gradient) / data.penalty[:q]
+        used, gradient = state.x[:q] != 0, state.loss.gradient[:q]
+        urge = np.abs(gradient) / np.maximum(data.penalty[:q], 1e-150)
         if data.bounded:
             urge[np.where(gradient > 0, data.box.lower[:q], data.box.upper[:q]) == 0] = 0
         urge[used] = np.inf
@@ -127,25 +199,33 @@ class ProximalNewton(Deterministic[State]):
 
     def _model(self, state: State) -> tuple[WorkingSet, Hessian]:
         working, H = self._working_set(state), self._hessian
-        if H is None or working is not self._working or not H.still_fits(working, state.curvature):
-            formed = working.worth_forming() if self.data.D is None else working.worth_forming(1000)
-            H = Hessian(working, state.curvature, self.data.intercept, formed)
+        renew = self.nearby and working.cheap_to_form(self.group)
+        if H is None or working is not self._working or renew or not H.still_fits(working, state.loss.curvature):
+            formed = working.worth_forming(group=self.group) if self.data.D is None else working.worth_forming(1000)
+            H = Hessian(working, state.loss.curvature, self.data.intercept, formed, self.group)
         self._working, self._hessian = working, H
         return working, H
 
     def step(self, state: State) -> State:
+        if self.group.anywhere(self.group.interrupted()):
+            raise KeyboardInterrupt
         data, (working, H) = self.data, self._model(state)
         columns, q = working.columns, data.n_features
-        centre, offset_slope = state.x[columns], state.gradient[-1] if data.intercept else 0.0
-        slope = state.gradient[columns] - offset_slope * H.mean
+        centre, offset_slope = state.x[columns], state.loss.gradient[-1] if data.intercept else 0.0
+        slope = state.loss.gradient[columns] - offset_slope * H.mean
         model = (centre, slope, data.penalty[columns], data.box.lower[columns], data.box.upper[columns])
         # Solve the model more exactly as the gap closes, which keeps the convergence superlinear.
         reduction = float(np.clip((state.gap / state.objective) ** 0.5, 0.01, 0.1))
         reduction *= (0.1 if H.formed else 1) / 4**state.idle
+        if self.nearby and H.formed:
+            reduction /= 30
         if data.D is None:
             metric = 1 / np.where(H.diagonal > 1e-300, H.diagonal, 1.0)
             most, jump_every = (20_000, 20 + len(columns) // 2) if H.formed else (2000, 0)
-            z, gamma = minimise_without_h(H.parts, model, metric, 2 * state.gamma, reduction, most, jump_every)
+            if H.formed or self.group.processes == 1:
+                z, gamma = minimise_without_h(H.parts, model, metric, 2 * state.gamma, reduction, most, jump_every)
+            else:
+                z, gamma = minimise_by_products(H.times, model, metric, 2 * state.gamma, reduction, most)
             p = state.p
         else:
             z, p, gamma = minimise_with_h(H, model, data.D[:, :q], data.mu, state.p, state.gamma, reduction)
@@ -160,7 +240,7 @@ class ProximalNewton(Deterministic[State]):
         progress = new.objective < state.objective * (1 - _ROUNDING) or new.gap < 0.9 * best
         if new.gap >= 0.2 * state.gap:  # a Hessian is reused only while it converges fast
             self._hessian = None
-        return replace(new, gamma=min(gamma, 1.0), best_gap=best, idle=0 if progress else state.idle + 1)
+        return new._replace(gamma=min(gamma, 1.0), best_gap=best, idle=0 if progress else state.idle + 1)
 
     def _search(self, state: State, target: Array, margins: Array, p: Array) -> State:
         """Search along the line to the model's minimiser, which has these margins."""
@@ -169,9 +249,11 @@ class ProximalNewton(Deterministic[State]):
         def trial(t: float) -> _Trial:
             if t == 1:
                 return self._trial(target, margins)
-            return self._trial(data.box.nearest(state.x + t * move), state.margins + t * (margins - state.margins))
+            return self._trial(
+                data.box.nearest(state.x + t * move), state.loss.margins + t * (margins - state.loss.margins)
+            )
 
-        promised = state.gradient @ move + data.regulariser(target) - data.regulariser(state.x)
+        promised = state.loss.gradient @ move + data.regulariser(target) - data.regulariser(state.x)
         if not promised <= slack:  # the model was not solved well enough
             return self._state(trial(0), p)
         t, best, stiffness = 1.0, trial(1), None
@@ -183,7 +265,7 @@ class ProximalNewton(Deterministic[State]):
             stiffness = secant if stiffness is None else np.maximum(stiffness, secant)
         if stiffness is not None:
             best = best._replace(curvature=np.maximum(best.curvature, stiffness))
-        elif not data.bounded and state.gap > _FAR * state.objective:
+        elif not data.bounded and _FAR * state.objective < state.gap < np.inf:
             # Far from the solution the loss flattens along the way, and the model stops short.
             while t < 4 and (longer := trial(t := t + _STRIDE)).objective < best.objective - slack:
                 best = longer
@@ -203,4 +285,16 @@ class ProximalNewton(Deterministic[State]):
         return {"x": state.x, "p": state.p}
 
     def unpack(self, arrays: dict[str, Array]) -> State:
-        return self._state(self._trial(arrays["x"], self.data.margins(arrays["x"])), arrays["p"])
+        return self.at(*self.group.once(lambda: (arrays["x"], arrays["p"])))
+
+    def session(self) -> AbstractContextManager[Any]:
+        return self.group.working()
+
+    def once(self, action: Callable[[], T]) -> T:
+        return self.group.once(action)
+
+    def anywhere(self, flag: bool) -> bool:
+        return self.group.anywhere(flag)
+
+    def require_same(self, arguments: dict[str, Any]) -> None:
+        self.group.require_same(arguments)

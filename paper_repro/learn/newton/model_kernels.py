@@ -5,6 +5,7 @@
 A ``model`` is (centre, gradient, tau, lower, upper). Feature j takes the step γ·metric_j.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -96,49 +97,87 @@ def _jump(H: Any, model: Model, metric: Array, x: Array, slope: Array) -> None:
             x[free[first]] = ends[first]
 
 
+_GAMMA, _MOMENTUM, _FIRST, _LENGTH, _UPHILL = range(5)
+Descent = tuple[Array, Array]
+"""The vectors x, its slope, z, its slope, the proposed point and the move to it; and the five numbers above."""
+
+
+@kernel
+def begin(model: Model, gamma: float) -> Descent:
+    vectors = np.empty((6, model[0].size))
+    for j in range(model[0].size):
+        vectors[0, j] = vectors[2, j] = model[0][j]
+        vectors[1, j] = vectors[3, j] = model[1][j]
+    return vectors, np.array([gamma, 1.0, -1.0, 0.0, 0.0])
+
+
+@kernel
+def propose(descent: Descent, model: Model, metric: Array) -> Array:
+    """The move of a proximal gradient step from z."""
+    (vectors, numbers), (_, _, tau, lower, upper) = descent, model
+    x, z, z_slope, new, move = vectors[0], vectors[2], vectors[3], vectors[4], vectors[5]
+    gamma, length, uphill = numbers[_GAMMA], 0.0, 0.0
+    for j in range(x.size):
+        step = gamma * metric[j]
+        new[j] = _prox(z[j] - step * z_slope[j], step * tau[j], lower[j], upper[j])
+        move[j] = new[j] - z[j]
+        length += move[j] * move[j] / metric[j]
+        uphill -= move[j] * (new[j] - x[j]) / metric[j]
+    numbers[_LENGTH], numbers[_UPHILL] = length, uphill
+    return move
+
+
+@kernel
+def accept(descent: Descent, change: Array, reduction: float) -> bool:
+    """Take the proposed step, given H times its move; or shrink γ if that shows it to be too long, which for a
+    quadratic is an exact test. True once the step is ``reduction`` times the first."""
+    vectors, numbers = descent
+    x, slope, z, z_slope, new, move = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4], vectors[5]
+    gamma, length, curvature = numbers[_GAMMA], numbers[_LENGTH], _dot(move, change)
+    if gamma * curvature > length * (1 + 1e-9):
+        numbers[_GAMMA] = 0.8 * length / curvature
+        return False
+    t = 1.0 if numbers[_UPHILL] > 0 else numbers[_MOMENTUM]
+    numbers[_MOMENTUM] = (1 + np.sqrt(1 + 4 * t * t)) / 2
+    momentum = (t - 1) / numbers[_MOMENTUM]
+    for j in range(x.size):
+        new_slope = z_slope[j] + change[j]
+        z[j], z_slope[j] = new[j] + momentum * (new[j] - x[j]), new_slope + momentum * (new_slope - slope[j])
+        x[j], slope[j] = new[j], new_slope
+    residual = np.sqrt(length) / gamma
+    numbers[_FIRST] = residual if numbers[_FIRST] < 0 else numbers[_FIRST]
+    return not residual > reduction * numbers[_FIRST]
+
+
 @kernel
 def minimise_without_h(
     H: Any, model: Model, metric: Array, gamma: float, reduction: float, most: int, jump_every: int
 ) -> tuple[Array, float]:
     """With no h and λ = 1, T is a proximal gradient step. This adds momentum, dropped whenever it points uphill.
 
-    γ shrinks when a step shows it to be too long, which for a quadratic is an exact test. It ends once the step is
-    ``reduction`` times the first, and returns x and γ.
+    It returns x and γ.
     """
-    centre, gradient, tau, lower, upper = model
-    x, slope, z, z_slope = centre.copy(), gradient.copy(), centre.copy(), gradient.copy()
-    new, move = np.empty(x.size), np.empty(x.size)
-    t, first, steps = 1.0, -1.0, 0
-    while steps < most:
-        steps += 1
-        length = uphill = 0.0
-        for j in range(x.size):
-            step = gamma * metric[j]
-            new[j] = _prox(z[j] - step * z_slope[j], step * tau[j], lower[j], upper[j])
-            move[j] = new[j] - z[j]
-            length += move[j] * move[j] / metric[j]
-            uphill -= move[j] * (new[j] - x[j]) / metric[j]
-        change = product(H, move)
-        if gamma * _dot(move, change) > length * (1 + 1e-9):
-            gamma = 0.8 * length / _dot(move, change)
-            continue
-        t = 1.0 if uphill > 0 else t
-        next_t = (1 + np.sqrt(1 + 4 * t * t)) / 2
-        momentum, t = (t - 1) / next_t, next_t
-        for j in range(x.size):
-            new_slope = z_slope[j] + change[j]
-            z[j], z_slope[j] = new[j] + momentum * (new[j] - x[j]), new_slope + momentum * (new_slope - slope[j])
-            x[j], slope[j] = new[j], new_slope
-        residual = np.sqrt(length) / gamma
-        first = residual if first < 0 else first
-        if not residual > reduction * first:
+    vectors, numbers = descent = begin(model, gamma)
+    for steps in range(1, most + 1):
+        if accept(descent, product(H, propose(descent, model, metric)), reduction):
             break
         if jump_every and steps % jump_every == 0:
-            _jump(H, model, metric, x, slope)
-            t = 1.0
-            for j in range(x.size):
-                z[j], z_slope[j] = x[j], slope[j]
-    return x, gamma
+            _jump(H, model, metric, vectors[0], vectors[1])
+            numbers[_MOMENTUM] = 1.0
+            for j in range(metric.size):
+                vectors[2, j], vectors[3, j] = vectors[0, j], vectors[1, j]
+    return vectors[0], numbers[_GAMMA]
+
+
+def minimise_by_products(
+    multiply: Callable[[Array], Array], model: Model, metric: Array, gamma: float, reduction: float, most: int
+) -> tuple[Array, float]:
+    """The same, where a product with H needs other processes, which compiled code cannot reach."""
+    vectors, numbers = descent = begin(model, gamma)
+    for _ in range(most):
+        if accept(descent, multiply(propose(descent, model, metric)), reduction):
+            break
+    return vectors[0], float(numbers[_GAMMA])
 
 
 @kernel

@@ -123,3 +123,15 @@ def gram_product(rows: Rows, weights: Array, x: Array) -> Array:
         for a in range(pointers[i], pointers[i + 1]):
             out[columns[a]] += score * values[a]
     return out
+
+
+@kernel
+def products_by_class(rows: Rows, slope: Array, y: Array, width: int) -> Array:
+    """Aᵀ·slope over the rows with y < 0, and over those with y > 0, in one sweep."""
+    values, columns, pointers = rows
+    out = np.zeros((2, width))
+    for i in range(slope.size):
+        own, factor = out[1 if y[i] > 0 else 0], slope[i]
+        for a in range(pointers[i], pointers[i + 1]):
+            own[columns[a]] += values[a] * factor
+    return out

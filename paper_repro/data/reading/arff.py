@@ -1,0 +1,83 @@
+"""Weka's ARFF files, dense or sparse, as the records of a table with a header."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from ...errors import InputError
+from .. import limits
+from .text import shown
+
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\S.*)", re.IGNORECASE)
+_CELL = re.compile(rf"[ ]*({_QUOTED}|[^,\t'\"%][^,\t%]*?|)[ ]*([,\t]\s*|%.*|$)")
+_ENTRY = re.compile(rf"\s*(\d+)\s+({_QUOTED}|[^,\s]+)\s*(?:,|$)")
+_ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
+
+
+def is_arff(lines: Iterable[str]) -> bool:
+    first = next((text for line in lines if (text := line.strip()) and not text.startswith("%")), "")
+    return bool(re.match(r"@relation\b", first, re.IGNORECASE))
+
+
+def _value(cell: str) -> str:
+    """A missing value becomes an empty cell."""
+    if cell[:1] not in ("'", '"'):
+        return "" if cell == "?" else cell
+    return re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[1]), cell[1:-1])
+
+
+def _cells(text: str, where: str) -> list[str]:
+    if not re.search(r"""['"%\t]""", text):
+        return [_value(cell.strip()) for cell in text.split(",")]
+    cells, at = [], 0
+    while match := _CELL.match(text, at):
+        cells.append(_value(match[1]))
+        if match[2][:1] not in (",", "\t"):
+            return cells
+        at = match.end()
+    raise InputError(f"{where}: a quotation mark is unmatched")
+
+
+def read_arff(path: Path, lines: Iterable[str]) -> tuple[frozenset[int], Iterator[tuple[int, list[str]]]]:
+    """The positions of the nominal attributes, and the records: first the names, then the data."""
+    numbered = ((n, text) for n, line in enumerate(lines, 1) if (text := line.strip()) and not text.startswith("%"))
+    names, zeros, nominal = [], [], set()
+    for number, text in numbered:
+        if re.match(r"@data\b", text, re.IGNORECASE):
+            break
+        if re.match(r"@relation\b", text, re.IGNORECASE):
+            continue
+        if not (match := _ATTRIBUTE.fullmatch(text)) or match[2].lower().startswith("relational"):
+            raise InputError(
+                f"{path}, line {number}: {shown(text)} is not a numeric, nominal, string or date attribute"
+            )
+        names.append(_value(match[1]))
+        limits.within(len(names), limits.TABLE_COLUMNS, f"{path}: the number of columns")
+        zeros.append("0")
+        if match[2].startswith("{"):  # a sparse row leaves out the first of its values
+            nominal.add(len(names) - 1)
+            zeros[-1] = _cells(match[2][1 : match[2].rfind("}")].strip(), f"{path}, line {number}")[0]
+    else:
+        raise InputError(f"{path} looks like ARFF, but has no @data line")
+
+    def records() -> Iterator[tuple[int, list[str]]]:
+        yield number, names
+        for line, text in numbered:
+            where = f"{path}, line {line}"
+            if re.search(r",\s*\{[\d.eE+-]+\}$", text):
+                raise InputError(f"{where}: rows with weights are not supported; remove the last field")
+            yield line, _sparse(text, zeros, where) if text.startswith("{") else _cells(text, where)
+
+    return frozenset(nominal), records()
+
+
+def _sparse(text: str, zeros: list[str], where: str) -> list[str]:
+    cells, body, at = zeros.copy(), text[1 : text.rfind("}")].strip(), 0
+    while at < len(body):
+        if not (match := _ENTRY.match(body, at)) or len(match[1]) > 9 or int(match[1]) >= len(cells):
+            raise InputError(f"{where}: {shown(body[at:])} is not an attribute's number followed by its value")
+        cells[int(match[1])], at = _value(match[2]), match.end()
+    if not text.endswith("}"):
+        raise InputError(f"{where}: the closing brace is missing")
+    return cells

@@ -1,0 +1,62 @@
+"""Solutions along falling values of τ, each certified and each from the ones before."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from ..network.transport import ALONE, Group
+from .logistic import LogisticProblem
+
+
+class Solution(NamedTuple):
+    x: Array
+    margins: Array
+    """y_i(⟨a_i, x⟩ + b) for every row, those with weight 0 too."""
+    error: float
+    """The relative duality gap."""
+    steps: int
+
+
+class RegularisationPath:
+    """One problem with its penalty multiplied by τ. The working set and the Hessian carry over from one τ to
+    the next."""
+
+    def __init__(
+        self, problem: LogisticProblem, tol: float, max_steps: int, group: Group = ALONE, x0: Array | None = None
+    ) -> None:
+        from .newton import ProximalNewton  # numba is slow to import
+
+        self.problem, self.unit = (problem, None) if group.processes > 1 else problem.in_ordinary_units()
+        self.tol, self.max_steps, self._method = tol, max_steps, ProximalNewton(self.problem, group, nearby=True)
+        self._state = self._method.start()
+        if x0 is not None:
+            self._state = self._method.at(x0 if self.unit is None else x0 * self.unit, self._state.p)
+        self._behind: list[tuple[float, Array]] = []
+
+    def follow(self, taus: Sequence[float] | Array) -> Iterator[Solution]:
+        method, problem = self._method, self.problem
+        for tau in taus:
+            method.move_to(problem.replaced(penalty=tau * problem.penalty))
+            state, steps = method.resume(self._state, self._guess(np.log(tau))), 0
+            while (report := method.assess(state)).error > self.tol and not report.stalled:
+                if steps >= self.max_steps and np.isfinite(state.gap):
+                    break
+                state, steps = method.step(state), steps + 1
+            self._state, self._behind = state, [*self._behind[-1:], (np.log(tau), state.x)]
+            yield Solution(
+                state.x if self.unit is None else state.x / self.unit, state.loss.margins, report.error, steps
+            )
+
+    def _guess(self, at: float) -> Array | None:
+        """The line through the last two solutions, over log τ. No coefficient enters or changes its sign."""
+        if len(self._behind) < 2 or self.problem.bounded:
+            return None
+        (before, old), (last, x) = self._behind
+        if not 0 < last - at < 2 * (before - last):
+            return None
+        guess = x + (x - old) * ((at - last) / (last - before))
+        kept = guess * x > 0
+        kept[self.problem.n_features :] = True
+        return guess * kept
