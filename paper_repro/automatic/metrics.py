@@ -15,7 +15,7 @@ from ..functions import LeastSquares, Quadratic, Smooth
 from ..functions.smooth import LinearModel
 from . import factorised
 from .step import Metric, Term, Weight
-from .structure import Basis, Entries, diagonal_gram, entries, leaves
+from .structure import Basis, Entries, diagonal_gram, entries, has_formula, leaves
 
 
 class Family(ABC):
@@ -154,6 +154,11 @@ class Spectral(_Bounding):
         self.hessian, exact = f.lipschitz, f.lipschitz == 0
         if isinstance(f, LinearModel):
             spectrum, exact = basis.spectrum(f.A)
+            if (
+                any(isinstance(leaf, Matrix) or not has_formula(leaf) for leaf in leaves(f.A))
+                and np.ndim(spectrum) == 0
+            ):
+                spectrum = basis.fitted_spectrum(f.A)
             self.hessian, exact = np.max(f.curvature) * spectrum, exact and type(f) is LeastSquares
         if exact:
             self._note_slope(self.hessian)

@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
+import scipy.ndimage
 import scipy.sparse as sp
 
 from .._checks import Array, Grid
 from .._grids import Convolution, Fourier, Gradient, Identity, Selection
 from .._linear import Matrix, Operator, Product, Scaled, Sum, Transpose
+from .._spectral import gram_bound
 from ..operators import Difference, Stack
+
+_PROBES = 8
 
 Entries = Any
 """A dense array or a CSR array."""
@@ -182,3 +186,23 @@ class Basis:
             case Product():
                 return K.left.squared_norm * self.spectrum(K.right)[0], False
         return K.squared_norm, False
+
+    def fitted_spectrum(self, K: Operator) -> Array | float:
+        """A bound on KᵀK for a K without a formula that is nearly shift-invariant, as a scanner is; else ‖K‖².
+
+        Random probes give the shape of the bound, and a norm estimate the factor that makes it one.
+        """
+
+        def gram(coefficients: Array) -> Array:
+            return self.forward(K.rmatvec(K.matvec(self.backward(coefficients))))
+
+        if self.periodic or not K.squared_norm:
+            return K.squared_norm
+        probes = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, K.shape[1]))
+        squares = np.mean([(gram(probe) / K.squared_norm) ** 2 for probe in probes], axis=0)
+        shape = np.sqrt(scipy.ndimage.uniform_filter(squares.reshape(self.grid), 3).ravel().clip(1e-12))
+        typical, root = np.exp(np.log(shape).mean()), shape**-0.5
+        if typical > 0.1:
+            return K.squared_norm
+        factor = gram_bound(lambda z: root * gram(root * z), K.shape[1])
+        return factor * shape if factor * typical < K.squared_norm / 2 else K.squared_norm

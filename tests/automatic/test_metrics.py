@@ -15,8 +15,9 @@ from paper_repro.automatic.factorised import Banded, Dense
 from paper_repro.automatic.losses import proximable_loss
 from paper_repro.automatic.method import Setting
 from paper_repro.automatic.step import step
+from paper_repro.automatic.structure import Basis
 from paper_repro.automatic.weights import Dial
-from paper_repro.operators import Convolution, Difference, Fourier, Mask
+from paper_repro.operators import Convolution, Difference, Fourier, Mask, as_operator
 from tests.strategies import rngs
 
 rng = np.random.default_rng(0)
@@ -121,3 +122,15 @@ def test_the_losses_proxes_meet_their_optimality_conditions(rng, step_exponent, 
     np.testing.assert_allclose((z - x - t * y * expit(-y * z) / 8) / curvature, 0, atol=1e-9 * (1 + np.abs(x).max()))
     z = proximable_loss(F.Huber(None, y, 0.5))._prox(x, t)
     np.testing.assert_allclose((z - x + t * np.clip(z - y, -0.5, 0.5)) / (1 + t), 0, atol=1e-12 * (1 + np.abs(x).max()))
+
+
+def test_a_scanner_gets_a_bound_that_holds_and_is_far_below_its_norm():
+    rows, columns = np.indices((24, 24)).reshape(2, -1) - 11.5
+    lines = [np.rint(rows * np.sin(t) + columns * np.cos(t) + 17.5) for t in np.linspace(0.05, np.pi, 20)]
+    A = np.vstack([line == np.arange(36)[:, None] for line in lines]).astype(float)
+    basis = Basis((24, 24), periodic=False)
+    bound, transformed = basis.fitted_spectrum(as_operator(A)), np.array([basis.forward(row) for row in A])
+    assert 0.95 < np.linalg.norm(transformed / np.sqrt(bound), 2) <= 1 + 1e-12
+    assert np.median(bound) < np.linalg.norm(A, 2) ** 2 / 4
+    noise = as_operator(np.random.default_rng(0).normal(size=(300, 576)))
+    assert basis.fitted_spectrum(noise) == noise.squared_norm
