@@ -8,11 +8,13 @@ execute:
   timeout: 300
   stderr_output: remove-warn
 parse:
-  myst_enable_extensions: [deflist, dollarmath]
+  myst_enable_extensions: [colon_fence, deflist, dollarmath]
 sphinx:
   recursive_update: true
   local_extensions:
     kernels: _ext
+    downloads: _ext
+    sources: _ext
   config:
     # The full list, because the default one includes sphinx_thebe, which links to a CDN.
     extensions:
@@ -30,6 +32,8 @@ sphinx:
       - sphinx.ext.napoleon
       - sphinx-mathjax-offline
       - kernels
+      - downloads
+      - sources
     nb_execution_raise_on_error: true
     nb_eval_name_regex: ".*"
     nb_merge_streams: true
@@ -51,3 +55,4 @@ sphinx:
           norm: ['\lVert #1 \rVert', 1]
           ip: ['\langle #1 \rangle', 1]
           half: 'x^{1/2}'
+          changed: ['\bbox[gold,2px]{\color{black}{#1}}', 1]

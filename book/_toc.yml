@@ -4,9 +4,11 @@ parts:
   - caption: Start
     chapters:
       - file: start
-      - file: problem
+      - file: gallery
+      - file: map
   - caption: The algorithms
     chapters:
+      - file: problem
       - file: pdfp2o
       - file: spdfp2o
       - file: random-blocks
@@ -17,6 +19,8 @@ parts:
   - caption: The theory
     chapters:
       - file: theory
+      - file: rates
+      - file: examine
       - file: ledger
       - file: errata
   - caption: The experiments
@@ -33,6 +37,7 @@ parts:
       - file: benchmark
   - caption: Reference
     chapters:
+      - file: notation
       - file: api
       - file: command-line
       - file: limits

@@ -31,7 +31,7 @@ _GAP = Erratum(
     ),
 )
 _DEGREE = Erratum(
-    "Algorithms 4 and 5",
+    "(5.3a), (5.3c) and Algorithm 5",
     "λ d_n v_n, with v_n undefined",
     "λ(Dᵀv)_n = λ Σ_m v_nm",
     "Under either literal reading the agents need not reach agreement.",

@@ -24,6 +24,7 @@ LAYERS = [
     "fitting",
     "experiments",
     "benchmarks",
+    "notebook",
     "cli proofs_checks",
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}

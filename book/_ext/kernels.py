@@ -37,3 +37,4 @@ class Kernel(AsyncKernelManager):
 def setup(app):
     # MyST-NB builds its own client and passes on no configuration.
     NotebookClient._kernel_manager_class_default.func = lambda client: Kernel
+    return {"parallel_read_safe": True}

@@ -125,4 +125,4 @@ def race(
     detail = "; ".join(
         f"{name} {times[name]:.3g}" if name in times else f"{name} did not reach the accuracy" for name in peers
     )
-    return Measurement(case, mine, fastest, times[fastest], limit=limit, detail=detail)
+    return Measurement(case, mine, fastest, times[fastest], limit=limit, detail=detail if len(peers) > 1 else "")

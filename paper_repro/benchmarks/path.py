@@ -1,7 +1,11 @@
 """A path of 100 values of τ against adelie, which follows glmnet."""
 
+import os
 from collections.abc import Callable, Iterator
 from functools import partial
+from importlib import import_module
+from types import ModuleType
+from unittest.mock import patch
 
 import numpy as np
 import scipy.sparse
@@ -17,9 +21,18 @@ DATASETS, OTHERS = ("a9a", "mushrooms", "colon-cancer"), ("w8a", "spambase")
 TOLERANCES = 10 ** -np.arange(5, 17, 0.5)
 
 
-def _case(data: Dataset) -> Measurement:
-    import adelie
+def _adelie() -> ModuleType:
+    """Importing it sets OMP_PROC_BIND, which pins this process to one core, and with it the ranks of a later suite."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    with patch.dict(os.environ):
+        module = import_module("adelie")
+    if cores:
+        os.sched_setaffinity(0, cores)
+    return module
 
+
+def _case(data: Dataset) -> Measurement:
+    adelie = _adelie()
     sparse, y = scipy.sparse.csr_array(data.A), data.y
     can_be_dense = sparse.nnz > 0.15 * np.prod(sparse.shape)
     taus = tau_max(sparse, y) * np.geomspace(1, 0.01, 100)

@@ -65,14 +65,8 @@ def _newton(path: Path, rows: str) -> Iterator[Measurement]:
     one, two = np.median([[run["seconds"] for run in pair] for pair in runs], axis=0)
     steps = " against ".join(f"{run['passes']:.0f}" for run in runs[0][::-1])
     yield Measurement(f"Newton on 2 ranks, {rows}", two, "1 process", one, limit=1 / 1.4, detail=f"{steps} steps")
-    # Algorithm 2 would take minutes to finish, so it stops once it has had some 50 times as long.
-    brief = _fit(path, 2, algorithm="minibatch", max_passes=20)
-    paper = _fit(path, 2, algorithm="minibatch", max_passes=int(50 * two * brief["passes"] / brief["seconds"]))
-    detail = (
-        ""
-        if paper["converged"]
-        else f"stopped unconverged after {paper['passes']:,} passes, so the true ratio is smaller"
-    )
+    paper = _fit(path, 2, algorithm="minibatch")  # once only, since it takes minutes
+    detail = f"{paper['passes']:,} passes" + ("" if paper["converged"] else ", and not converged")
     yield Measurement(
         f"Newton on 2 ranks, {rows}", two, "Algorithm 2 on 2 ranks", paper["seconds"], limit=1 / 20, detail=detail
     )

@@ -68,15 +68,24 @@ def _processor() -> str:
     return names[0].partition(": ")[2] if names else platform.processor()
 
 
+def is_race(table: pd.DataFrame) -> pd.Series:
+    """Which rows compare the package with another solver. The others compare it with itself, mostly at two sizes."""
+    alone = table["suite"].isin(("passes", "growth", "reading", "ranks"))
+    return ~(alone | table["case"].str.match("a step of|memory of|.*first fit"))
+
+
 def figure(table: pd.DataFrame) -> Figure:
+    """A panel for the races and one for the rest, where the table has them."""
+    groups = list(table.groupby(~is_race(table)))
     with matplotlib.rc_context(style.RC):
-        result, ((axes,),) = style.panels(1, 1, 0.2 * len(table) + 0.6)
-        rows = range(len(table))
-        axes.axvline(1, color=style.GREY, lw=1)
-        axes.plot(table["limit"], rows, "|", color=style.RED, ms=10, mew=2, label="our aim: stay to the left")
-        axes.plot(table["ratio"], rows, "o", color=style.BLUE, label="measured")
-        axes.set_yticks(rows, table["case"] + " / " + table["against"], fontsize=8)
-        axes.set(xscale="log", xlabel="ours / theirs (lower is better)", ylim=(len(table), -1))
-        result.suptitle("How do time and memory compare, side by side?", fontweight="bold")
-        style.legend(result)
+        heights = [0.17 * len(rows) + 0.3 for _, rows in groups]
+        result, grid = style.panels(len(groups), 1, sum(heights) / len(groups), height_ratios=heights)
+        for axes, (alone, rows) in zip(grid.flat, groups, strict=True):
+            axes.axvline(1, color=style.GREY, lw=1)
+            axes.plot(rows["ratio"], range(len(rows)), "o", color=style.BLUE)
+            axes.set_yticks(range(len(rows)), rows["case"] + " / " + rows["against"], fontsize=8)
+            axes.set(
+                xscale="log", ylim=(len(rows), -1), xlabel="ratio" if alone else "ratio of times (left of 1 is faster)"
+            )
+            axes.set_title("How the costs grow" if alone else "Races with other solvers", fontweight="bold")
     return result

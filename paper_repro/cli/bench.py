@@ -32,7 +32,7 @@ def bench(
         measurements = []
         for m in benchmarks.run_suite(module, Sources(data_dir, download)):
             ratio = m.ours / m.theirs
-            missed = f"  MISSES the aim of {m.limit:.3g}" if ratio > m.limit else ""
+            missed = f"  ABOVE the target of {m.limit:.3g}" if ratio > m.limit else ""
             print(f"{m.case}: {m.ours:.3g} {m.unit}; {m.against} {m.theirs:.3g}; ratio {ratio:.3g}{missed}", flush=True)
             measurements.append(m)
         benchmarks.save(out, name, measurements)

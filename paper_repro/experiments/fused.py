@@ -66,7 +66,8 @@ def answer(table: pd.DataFrame) -> str:
     lasso, fused = (
         np.linalg.norm(known[m] - known["truth"]) / np.linalg.norm(known["truth"]) for m in ("lasso", "fused")
     )
-    return f"It takes the error in the true coefficients from {lasso:.0%} to {fused:.0%}. {against_rivals(table)}"
+    gain = f"The fused penalty cuts the error in the coefficients from {lasso:.0%} to {fused:.0%}."
+    return f"{gain} {against_rivals(table)}"
 
 
 EXPERIMENT = Experiment(

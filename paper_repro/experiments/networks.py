@@ -54,7 +54,7 @@ def draw(table: pd.DataFrame) -> Figure:
     traffic.legend(traffic.lines, GRAPHS, loc="lower left")
     traffic.set(title="suboptimality of DASPDFP²O on each graph", xlabel="messages", xscale="log")
     for axes in (ring, apart):
-        axes.set_ylabel("relative error")
+        axes.set_ylabel("relative size")
     style.legend(figure, 3)
     return figure
 

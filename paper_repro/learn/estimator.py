@@ -178,7 +178,8 @@ class L1LogisticRegression(SparseClassifier):
             taus = largest_tau(problems) * np.geomspace(1, number(ratio, "ratio"), count(taus, "taus"))
         values = falling(taus)
         xs = np.array([list(model._along(problem, values)) for problem in problems])
-        return values, *model._split(xs.transpose(1, 0, 2), offset)
+        coefs, intercepts = model._split(xs.transpose(1, 0, 2), offset)
+        return values, coefs, intercepts
 
     def _along(self, problem: LogisticProblem | Fit, taus: Array) -> Iterator[Array]:
         if isinstance(problem, Fit):

@@ -28,7 +28,7 @@ class Scores(NamedTuple):
     @classmethod
     def of_majority(cls, known: float, seen: float) -> "Scores":
         """Of predicting from the classes' shares alone: the positive share is ``known``, and in these rows ``seen``."""
-        loss = -xlogy(seen, known) - xlogy(1 - seen, 1 - known)
+        loss = abs(xlogy(seen, known) + xlogy(1 - seen, 1 - known))  # negating would give −0 for one class
         return cls(float(seen if known > 0.5 else 1 - seen), 0.5 if 0 < seen < 1 else np.nan, float(loss))
 
 

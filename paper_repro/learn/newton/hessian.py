@@ -108,8 +108,8 @@ class Hessian:
             self.parts = (gram - np.outer(root, root) if intercept else gram, nothing, np.empty(0), root)
         else:
             squares = group.sum([_squares(B, weights)])
-            factor = (np.empty((0, 0)), kernels.unsigned(B)) if sparse else (np.ascontiguousarray(B), nothing)
-            self.parts = (*factor, weights, root)
+            dense, columns = (np.empty((0, 0)), kernels.unsigned(B)) if sparse else (np.ascontiguousarray(B), nothing)
+            self.parts = (dense, columns, weights, root)
         self._squares = squares
         if not np.isfinite(squares).all():
             raise InputError("the square of a feature overflows; rescale the data to below 1e150")

@@ -1,0 +1,68 @@
+"""Replotting the tables of ``figures/``. An installation carries a copy of that folder."""
+
+import os
+from html import escape
+from pathlib import Path
+
+import pandas as pd
+
+from .. import benchmarks
+from ..experiments import EXPERIMENTS, Experiment
+from ..experiments.experiment import read_manifest
+from .display import folded, grid, markup, picture, table
+
+_INSTALLED = Path(__file__).with_name("figures")
+COMMITTED = _INSTALLED if _INSTALLED.is_dir() else Path(__file__).parents[2] / "figures"
+
+
+def _folder(name: str) -> Path:
+    """That of the ``paper-repro reproduce`` which is building the book, if it has the table."""
+    fresh = Path(os.environ.get("PAPER_REPRO_FIGURES", COMMITTED))
+    return fresh if (fresh / f"{name}.csv").exists() else COMMITTED
+
+
+def stored(name: str) -> pd.DataFrame:
+    """A figure's table."""
+    return pd.read_csv(_folder(name) / f"{name}.csv")
+
+
+def show(name: str, experiment: Experiment | None = None) -> None:
+    """Replot a stored table, with the finding and the numbers that it gives."""
+    experiment = experiment or {e.name: e for e in EXPERIMENTS}[name.removesuffix("-full")]
+    rows = stored(name)
+    picture(experiment.figure(rows))
+    numbers = folded("The numbers", grid(experiment.numbers(rows).to_dict("records"))) if experiment.numbers else ""
+    markup(f'<p class="finding">{escape(experiment.answer(rows))}</p>{numbers}')
+
+
+def benchmark_overview(growth: bool = False) -> None:
+    """The races against other solvers; or else how the package's own costs grow."""
+    rows = stored("bench")
+    rows = rows[benchmarks.is_race(rows) != growth]
+    picture(benchmarks.figure(rows))
+    machines = {entry["machine"] for entry in read_manifest(_folder("bench")).values() if "machine" in entry}
+    markup(f'<p class="finding">Measured on {escape("; ".join(sorted(machines)))}.</p>')
+
+
+def _amount(value: float, unit: str) -> str:
+    if unit == "s" and value < 1:
+        value, unit = 1e3 * value, "ms"
+    return f"{float(f'{value:.3g}'):,g}\N{NO-BREAK SPACE}{unit}"
+
+
+def benchmark(suite: str, growth: bool | None = None) -> None:
+    """A suite's rows: all, or only those that are, or are not, about growth."""
+    rows = stored("bench").fillna("")
+    rows = rows[(rows["suite"] == suite) & (benchmarks.is_race(rows) != growth)]
+    table(
+        [
+            {
+                "Case": row.case,
+                "Measured": _amount(row.ours, row.unit),
+                "Against": f"{row.against}: {_amount(row.theirs, row.unit)}",
+                "Ratio": f"{row.ratio:.3g}",
+            }
+            | ({"Detail": row.detail} if rows["detail"].any() else {})
+            for row in rows.itertuples()
+        ]
+    )
