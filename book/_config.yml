@@ -4,7 +4,7 @@ copyright: "2026"
 only_build_toc_files: true
 bibtex_bibfiles: [references.bib]
 execute:
-  execute_notebooks: force
+  execute_notebooks: cache  # which _ext/kernels.py fills
   timeout: 300
   stderr_output: remove-warn
 parse:
@@ -35,7 +35,6 @@ sphinx:
       - downloads
       - sources
     nb_execution_raise_on_error: true
-    nb_eval_name_regex: ".*"
     nb_merge_streams: true
     nb_render_markdown_format: myst
     html_theme_options:

@@ -77,4 +77,4 @@ def build_book(book: Path, figures: Path, display: Display, *, strict: bool = Fa
 
 
 def _pages_run(output: Iterable[bytes]) -> Iterator[bytes]:
-    return (line for line in output if b"Executing notebook" in line or b"Starting inline execution" in line)
+    return (line for line in output if line.startswith(b"Executed "))
