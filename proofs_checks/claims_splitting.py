@@ -218,7 +218,7 @@ CLAIMS = (
                 ),
             ),
             Erratum(
-                "the constant of that rate",
+                "the constant of the rate after Theorem 3.2",
                 "η = max{η₁, η₁}",
                 "η = max{η₁, η₂}",
                 "A typing slip.",

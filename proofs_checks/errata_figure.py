@@ -148,7 +148,7 @@ def numbers(table: pd.DataFrame) -> pd.DataFrame:
             "Corrected": f"{errors.iloc[0]:.0e}",
             "As printed": " and ".join(f"{error:.0e}" for error in errors.iloc[1:]),
         }
-        for name, errors in _last(table).groupby(level=0, sort=False)
+        for name, errors in list(_last(table).groupby(level=0, sort=False))[:-1]  # the rate is no formula to run
     )
 
 

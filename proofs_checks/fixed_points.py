@@ -68,6 +68,8 @@ def fixed_points(variant: Variant) -> FixedPoints:
     if failure:
         return FixedPoints(False, exist, f"at a fixed point, {failure[0]}")
     poles = {f for value in solution.values() for f, _ in sympy.factor_list(sympy.denom(sympy.cancel(value)))[1]}
+    if d in poles and _hold_in_the_kernel(equations, unknowns, calls):
+        poles.remove(d)
     exceptions = sorted(str(pole) for pole in poles if not pole.is_positive)
     caveat = f", provided that {' and '.join(exceptions)} is not 0 for any singular value d of D" * bool(exceptions)
     return FixedPoints(True, exist, f"the optimality conditions follow from Tu = u{caveat}")
@@ -89,6 +91,13 @@ def _at_rest(equations: list[Any], unknowns: list[Any], calls: Calls) -> dict[An
             break
         equations = equations + twins
     return solution
+
+
+def _hold_in_the_kernel(equations: list[Any], unknowns: list[Any], calls: Calls) -> bool:
+    """The case d = 0 on its own, for when the elimination has divided by d."""
+    calls = {name: [(a.subs(d, 0), z, t) for a, z, t in own] for name, own in calls.items()}
+    solution = _at_rest([e.subs(d, 0) for e in equations], unknowns, calls)
+    return solution is not None and not all(_failures(calls, solution | {d: 0}))
 
 
 def _failures(calls: Calls, solution: dict[Any, Any]) -> list[list[str]]:

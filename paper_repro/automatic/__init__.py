@@ -1,6 +1,6 @@
 """Beyond the paper: what ``solve`` picks when it is given a problem, and ``gamma="auto"``.
 
-``step.py`` is Algorithm 1 in a metric, which Theorem 3.2 covers. Changing the weights, mixing steps and choosing the
+``step.py`` is Algorithm 1 in a metric, which its theorem covers. Changing the weights, mixing steps and choosing the
 metric by its cost are heuristics; the stopping test does not rely on them.
 """
 

@@ -10,7 +10,7 @@ from ..learn import LogisticProblem
 from . import style
 from .experiment import Experiment
 from .protocol import PARAMETERS, Contest, default_tau
-from .verdicts import cost, standings
+from .verdicts import cost, listed, standings
 
 COUNTS, BUDGET = (2, 8, 32), 2500
 SHADES = dict(zip(COUNTS, ("#F0A875", style.RED, "#5E2900"), strict=True))
@@ -41,11 +41,11 @@ def draw(table: pd.DataFrame) -> Figure:
 def answer(table: pd.DataFrame) -> str:
     costs = {key: cost(rows) for key, rows in table.groupby(["split", "N"])}
     few, many = costs["rows dealt at random", COUNTS[0]], costs["rows dealt at random", COUNTS[-1]]
-    ordered = costs["rows sorted by label", COUNTS[-1]]
-    sorted_rows = f"{ordered / many:.1f} times as many again" if ordered < np.inf else "more than the budget"
+    factors = [costs["rows sorted by label", N] / costs["rows dealt at random", N] for N in COUNTS]
+    sorting = listed([f"{factor:.1f} at {N} batches" for N, factor in zip(COUNTS, factors, strict=True)])
     return (
         f"With rows dealt at random, {COUNTS[-1]} batches take {many / few:.1f} times the passes of {COUNTS[0]}. "
-        f"With rows sorted by label they take {sorted_rows}."
+        f"Sorting the rows by label multiplies the passes by {sorting}."
     )
 
 

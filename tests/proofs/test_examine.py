@@ -116,3 +116,14 @@ def test_without_pepit_the_rest_still_runs(monkeypatch):
 def test_bad_input(step, message):
     with pytest.raises(InputError, match=message):
         examine(step)
+
+
+def test_a_proviso_is_given_only_where_the_kernel_of_d_needs_it():
+    def blind(v, x, gradient, prox_h, D, gamma, lam):
+        """It never moves x within the kernel of D."""
+        w = v + D @ x
+        v = w - prox_h(w, gamma / lam)
+        return v, x - D.T @ (D @ (gamma * gradient(x) + lam * (D.T @ v)))
+
+    assert "provided that d is not 0" in fixed_points(variants.Variant(blind)).reason
+    assert "provided" not in fixed_points(KNOWN["PDFP"]).reason
