@@ -273,6 +273,11 @@ def explain(name: str, result: Result, tol: float, advice: str = "", precision: 
     single = "An operator or a function computes in float32, and rounding limits the accuracy"
     if result.status == "stalled" and precision > DOUBLE:
         return f"{name} stopped improving after {reached}. {single}; compute in float64, or loosen tol."
+    if result.status == "stalled" and result.error == np.inf:
+        return (
+            f"{name} stopped improving after {reached}. The problem may have no minimiser, "
+            "as when unpenalised features separate the classes."
+        )
     if result.status == "stalled":
         return f"{name} stopped improving after {reached}. Rounding limits it; loosen tol, or rescale the features."
     return f"{name} did not converge in {reached}. Allow more passes{advice}." + f" {single}." * (precision > DOUBLE)

@@ -72,6 +72,10 @@ class State:
     setting: Setting
     memory: anderson.Memory | None = None
 
+    def __getstate__(self) -> dict[str, object]:
+        """A result is pickled to leave a worker process. The metric is large, cannot be pickled, and stays behind."""
+        return vars(self) | {"setting": None, "memory": None}
+
 
 class Automatic(Method[State]):
     """Algorithm 1 in a metric that suits the problem."""

@@ -203,7 +203,9 @@ class L1LogisticRegression(SparseClassifier):
 
 def largest_tau(problems: list[LogisticProblem | Fit], penalty: Array | float = 1.0) -> float:
     vanishing = [problem.vanishing_tau(penalty) for problem in problems if isinstance(problem, LogisticProblem)]
-    return number(max(vanishing, default=1.0), "the largest useful tau")
+    if (largest := max(vanishing, default=1.0)) == 0:
+        raise InputError("there is no tau to choose: all coefficients vanish at every tau, as with constant features")
+    return number(largest, "the largest useful tau")
 
 
 def falling(taus: ArrayLike) -> Array:

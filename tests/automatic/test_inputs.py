@@ -1,5 +1,7 @@
 """Problems as people have them, each against CVXPY written from the formula, or a closed form."""
 
+import pickle
+
 import cvxpy as cp
 import numpy as np
 import pylops
@@ -273,3 +275,12 @@ def test_x_does_not_wander_where_nothing_acts():
     sampled[0, 0] = False  # so the mean is free
     f = F.LeastSquares(Fourier(sampled), Fourier(sampled) @ image)
     assert solve(Problem(f, h=F.TotalVariation(image.shape, 0.05))).x.mean() == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(8, 9), (200, 200)])
+def test_a_result_can_leave_a_worker_process(shape):
+    noisy = np.random.default_rng(0).random(shape)
+    result = solve(Problem(F.LeastSquares(None, noisy), h=F.TotalVariation(shape, 0.05)), tol=1e-3)
+    copy = pickle.loads(pickle.dumps(result))
+    np.testing.assert_array_equal(copy.x, result.x)
+    assert (copy.gap, copy.method, copy.state.k) == (result.gap, result.method, result.n_passes)

@@ -9,6 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+from paper_repro import ConvergenceWarning, InputError
 from paper_repro.benchmarks.logistic import liblinear
 from paper_repro.learn import L1LogisticRegression, L1LogisticRegressionCV
 from paper_repro.learn.scores import Scores
@@ -75,3 +76,14 @@ def test_the_grid_goes_on_while_its_last_value_is_the_best():
 @parametrize_with_checks([L1LogisticRegressionCV(5, 2, tol=1e-12)])
 def test_scikit_learns_conventions(estimator, check):
     check(estimator)
+
+
+def test_constant_features_leave_no_tau_to_choose():
+    with pytest.raises(InputError, match="no tau to choose"):
+        L1LogisticRegressionCV().fit(np.ones((20, 2)), [0, 1] * 10)
+
+
+def test_unpenalised_features_that_separate_are_named():
+    X = np.random.default_rng(0).normal(size=(100, 2))
+    with pytest.warns(ConvergenceWarning, match="separate the classes"):
+        L1LogisticRegression([0, 0.05]).fit(X, X[:, 0] > 0)
