@@ -18,6 +18,8 @@ T = TypeVar("T")
 Array = NDArray[Any]
 MatrixLike: TypeAlias = NDArray[Any] | sparray | spmatrix
 Graph: TypeAlias = "networkx.Graph[Any]"
+Weight: TypeAlias = float | NDArray[Any]
+"""One number for all entries, or one for each."""
 Grid = tuple[int, ...]
 """The shape of a signal, an image or a volume."""
 DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from ._checks import Array, Grid, choice, count, floats
+from ._checks import Array, Grid, Weight, choice, count, floats
 from ._linear import Matrix, Operator, complex_numbers, real_pairs
 from .errors import InputError
 
@@ -59,7 +59,7 @@ class Selection(Operator):
     def rmatvec(self, v: Array) -> Array:
         return np.bincount(self.indices, v, self.shape[1]).astype(float, copy=False)
 
-    def squared_columns(self, weights: Any = 1.0) -> Array:
+    def squared_columns(self, weights: Weight = 1.0) -> Array:
         return self.rmatvec(np.broadcast_to(weights, self.shape[0]))
 
     def _bound(self) -> float:

@@ -10,7 +10,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from . import _spectral
-from ._checks import DOUBLE, SINGLE, Array, Grid, MatrixLike, common_grid, floats, number, unmasked
+from ._checks import DOUBLE, SINGLE, Array, Grid, MatrixLike, Weight, common_grid, floats, number, unmasked
 from .errors import InputError
 
 
@@ -97,11 +97,11 @@ class Operator(ABC):
             return _spectral.gram_bound(lambda v: self.matvec(self.rmatvec(v)), self.shape[0])
         return _spectral.gram_bound(lambda x: self.rmatvec(self.matvec(x)), self.shape[1])
 
-    def scaled(self, rows: Any = 1.0, columns: Any = 1.0) -> "Operator":
+    def scaled(self, rows: Weight = 1.0, columns: Weight = 1.0) -> "Operator":
         """diag(rows) D diag(columns)."""
         return Scaled(self, rows, columns)
 
-    def squared_columns(self, weights: Any = 1.0) -> Array | None:
+    def squared_columns(self, weights: Weight = 1.0) -> Array | None:
         """Σ_i weights_i D_ij² for each column j, or None if the entries are not at hand."""
         return None
 
@@ -126,7 +126,7 @@ class Transpose(Operator):
 
 
 class Scaled(Operator):
-    def __init__(self, D: Operator, rows: Any, columns: Any) -> None:
+    def __init__(self, D: Operator, rows: Weight, columns: Weight) -> None:
         self.D, self.rows, self.columns, self.shape = D, rows, columns, D.shape
         self.grid, self.output_grid = D.grid, D.output_grid
         self.precision, self.complex_output = D.precision, D.complex_output
@@ -192,7 +192,7 @@ class Sum(_Pair):
         return (self.left.squared_norm**0.5 + self.right.squared_norm**0.5) ** 2
 
 
-def as_matrix(A: Any, name: str) -> Any:
+def as_matrix(A: MatrixLike, name: str) -> Any:
     """A finite float64 array or CSR array. Shares the caller's memory where it can, and never writes to it."""
     if not scipy.sparse.issparse(A):
         A = floats(A, name)
@@ -210,7 +210,7 @@ def as_matrix(A: Any, name: str) -> Any:
 class Matrix(Operator):
     """A dense or sparse matrix. Sparse stays sparse."""
 
-    def __init__(self, A: Any, name: str = "the matrix") -> None:
+    def __init__(self, A: MatrixLike, name: str = "the matrix") -> None:
         self.A = as_matrix(A, name)
         self._transpose = self.A.T
         self.shape = self.A.shape
@@ -224,7 +224,7 @@ class Matrix(Operator):
     def _bound(self) -> float:
         return _spectral.matrix_bound(self.A)
 
-    def scaled(self, rows: Any = 1.0, columns: Any = 1.0) -> Operator:
+    def scaled(self, rows: Weight = 1.0, columns: Weight = 1.0) -> Operator:
         rows, columns = np.broadcast_to(rows, self.shape[0]), np.broadcast_to(columns, self.shape[1])
         if not scipy.sparse.issparse(self.A):
             return Matrix(rows[:, None] * self.A * columns)
@@ -233,7 +233,7 @@ class Matrix(Operator):
         data *= np.repeat(rows, np.diff(self.A.indptr))
         return Matrix(scipy.sparse.csr_array((data, self.A.indices, self.A.indptr), shape=self.shape))
 
-    def squared_columns(self, weights: Any = 1.0) -> Array:
+    def squared_columns(self, weights: Weight = 1.0) -> Array:
         weights = np.broadcast_to(weights, self.shape[0])
         with np.errstate(over="ignore"):
             if scipy.sparse.issparse(self.A):
@@ -308,7 +308,7 @@ class LinearMap(Protocol):
 OperatorLike: TypeAlias = Operator | LinearMap | MatrixLike | ArrayLike
 
 
-def measurement(A: Any, name: str) -> Operator:
+def measurement(A: MatrixLike, name: str) -> Operator:
     """Like ``as_operator``, but A may also be complex."""
     if isinstance(A, Operator):
         return A

@@ -1,11 +1,9 @@
 """How far a point is from the optimality conditions, on a scale that no step size or unit can distort."""
 
-from typing import Any
-
 import numpy as np
 from numpy.linalg import norm
 
-from ._checks import Array
+from ._checks import Array, Weight
 from .errors import InputError
 from .functions import Proximable, Smooth
 from .operators import Operator
@@ -42,7 +40,7 @@ class Yardstick:
 
     def mismatch(self, g: Proximable, x: Array, p: Array, length: float = 0.0) -> Array:
         """A force that is zero exactly when p is a subgradient of g at x. ``length`` is the size of the problem's x."""
-        step: Any = self.scale**2 if g.separable else float(self.scale.min()) ** 2
+        step: Weight = self.scale**2 if g.separable else float(self.scale.min()) ** 2
         z = g.prox(x + step * p, step)
         # A step that reaches far beyond a bounded domain would make any point of it look nearly right.
         length = max(length, float(norm(x / self.scale)), float(norm(z / self.scale)))

@@ -46,7 +46,7 @@ class Composite(ABC):
         """The relative rounding error of the least precise part."""
         return self.f.precision
 
-    def _flat(self, x: Any, name: str) -> Array:
+    def _flat(self, x: ArrayLike, name: str) -> Array:
         x = floats(x, name)
         if self.grid and x.ndim != 1 and x.shape != self.grid:
             raise InputError(f"{name} has shape {x.shape}; it must have the shape {self.grid}")
@@ -63,7 +63,7 @@ class Composite(ABC):
     def _in_variables(self, scale: Array) -> Self: ...
 
     @abstractmethod
-    def residual(self, x: Array, p: Any = None) -> float:
+    def residual(self, x: Array, p: Array | None = None) -> float:
         """The relative violation of the optimality conditions by x and the multipliers p (default 0)."""
 
     @abstractmethod
@@ -94,7 +94,7 @@ class Composite(ABC):
         problem.scale, problem._original, problem.grid = scale, self, self.grid
         return problem
 
-    def initial(self, x0: Any, copies: int | None = None) -> Array:
+    def initial(self, x0: ArrayLike | None, copies: int | None = None) -> Array:
         """The user's starting point in the methods' variables; with ``copies``, one row per block."""
         x = np.zeros(self.size) if x0 is None else floats(x0, "x0")
         if copies is None or x.shape != (copies, self.size):
@@ -233,7 +233,7 @@ class Problem(Composite):
         f, g = RescaledSmooth(self.f, scale), RescaledProximable(self.g, scale) if self.has_g else None
         return Problem(f, g, self.h, self.D.scaled(columns=scale)) if self.has_h else Problem(f, g)
 
-    def residual(self, x: Array, p: Any = None) -> float:
+    def residual(self, x: Array, p: Array | None = None) -> float:
         """The relative violation of −∇f(x) − Dᵀp ∈ ∂g(x) and p ∈ ∂h(Dx)."""
         p = np.zeros(self.D.shape[0]) if p is None else p
         ruler, gradient, pull = self.yardstick, self.f.gradient(x), self.D.T @ p
@@ -327,7 +327,7 @@ class FiniteSum(Composite):
     def _in_variables(self, scale: Array) -> Any:
         return FiniteSum([RescaledSmooth(f, scale) for f in self.fs], [RescaledProximable(g, scale) for g in self.gs])
 
-    def residual(self, x: Array, p: Any = None) -> float:
+    def residual(self, x: Array, p: Array | None = None) -> float:
         """The relative violation of Σ_n ∇f_n(x) + p_n = 0 and p_n ∈ ∂g_n(x)."""
         p = np.zeros((len(self), self.size)) if p is None else p
         shares = (self.yardstick.balance(f, g, x, p_n) for f, g, p_n in zip(self.fs, self.gs, p, strict=True))

@@ -80,9 +80,9 @@ CLAIMS = (
         "solution, with any relaxation below 2 − 1/(2β).",
         Verdict.HOLDS,
         (any_metric.metric_step_is_t, any_metric.metrics_meet_the_hypotheses, identities.averaged_identity),
-        argument="The step is T in other variables, so its theorem holds (3.1, with the stacked operator). No theorem here covers the rest of "
-        "solve(problem): it changes the weights, and perhaps the metric, until step 10,000 or so, which few runs "
-        "reach; and it mixes steps by Anderson's method. Its stopping test depends on neither.",
+        argument="The step is T in other variables, so this is Theorem 3.1 for the stacked operator. No theorem here "
+        "covers the rest of solve(problem): it changes the weights, and perhaps the metric, until step 10,000 or so, "
+        "which few runs reach; and it mixes steps by Anderson's method. Its stopping test depends on neither.",
         beyond=True,
     ),
 )

@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Any, Generic
+from typing import Generic
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, count, floats, vector
 from ..errors import InputError
@@ -21,7 +22,7 @@ class Activation:
     to 1 (default uniform). ``"coins"`` wakes each block on its own with its probability (default ½).
     """
 
-    def __init__(self, n_blocks: int, kind: str, probabilities: Any, edges: Schedule = ()) -> None:
+    def __init__(self, n_blocks: int, kind: str, probabilities: ArrayLike | None, edges: Schedule = ()) -> None:
         self.n_blocks = n_blocks
         self.kind = choice(kind, "activation", ("agent", "edge", "coins") if edges else ("agent", "coins"))
         self.sets: Schedule = edges if kind == "edge" else [(n,) for n in range(n_blocks)]

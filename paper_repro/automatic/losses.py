@@ -4,12 +4,10 @@ The bound H on their Hessians is loose wherever rows lie on the flat parts. On t
 its own, which finds the true curvature.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy.special import expit
 
-from .._checks import Array
+from .._checks import Array, Weight
 from ..functions import Huber, LogisticLoss, Proximable, Smooth
 from ..functions.penalties import Penalty
 from ..functions.smooth import softplus
@@ -26,7 +24,7 @@ class _Huber(Penalty):
         inner = np.minimum(residual, self.delta)
         return inner @ (residual - inner / 2)
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         return x - step * ((x - self.b) / (1 + step)).clip(-self.delta, self.delta)
 
 
@@ -39,7 +37,7 @@ class _Logistic(Penalty):
     def _value(self, x: Array) -> float:
         return np.sum(self.weights * softplus(-self.y * x))
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         """The margin m solves m − a = t·σ(−m). If it is negative, −m solves the same equation with −a − t for a."""
         a, t = self.y * x, step * self.weights
         sign = np.where(a + t / 2 >= 0, 1.0, -1.0)

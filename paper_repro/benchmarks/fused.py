@@ -26,7 +26,7 @@ def _copt(problem: LogisticProblem, tau: float, good: Callable[[Array], bool]) -
     l1, tv, beta = L1Norm(tau).prox, FusedLasso(tau).prox, problem.problem.beta
 
     def runs(solver: Any, *variants: dict[str, Any], **common: Any) -> Any:
-        def run(options: dict[str, Any], limit: int, watch: Any) -> None:
+        def run(options: dict[str, Any], limit: int, watch: Callable[[Array], None] | None) -> None:
             callback = watch and (lambda variables: watch(variables["x"]))
             solver(f_grad, np.zeros(problem.size), tol=0, max_iter=limit, callback=callback, **common, **options)
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 from sklearn.linear_model import LogisticRegression
 
-from .._checks import Array
+from .._checks import Array, MatrixLike
 from ..data.datasets import PUBLIC, Dataset, load_dataset
 from ..experiments.protocol import certified
 from ..learn import L1LogisticRegression, LogisticProblem
@@ -47,7 +47,7 @@ def _celer(tau: float, rows: int, tol: float) -> Any:
 PEERS = {"LIBLINEAR": (liblinear, "csr", "C"), "skglm": (_skglm, "csc", "F"), "celer": (_celer, "csc", "F")}
 
 
-def _fitting(model: Any, A: Any, y: Array) -> Callable[[], Array]:
+def _fitting(model: Any, A: MatrixLike, y: Array) -> Callable[[], Array]:
     return lambda: model.fit(A, y).coef_.ravel()
 
 

@@ -44,14 +44,14 @@ class Sources:
         return load_dataset(name, self.folder, download=self.download)
 
 
-def seconds(action: Callable[[], Any]) -> float:
+def seconds(action: Callable[[], object]) -> float:
     gc.collect()
     start = time.perf_counter()
     action()
     return time.perf_counter() - start
 
 
-def interleaved(actions: Mapping[str, Callable[[], Any]], repeats: int = 7) -> dict[str, float]:
+def interleaved(actions: Mapping[str, Callable[[], object]], repeats: int = 7) -> dict[str, float]:
     """Median seconds of each action. They take turns, so that a drift of the machine strikes all alike."""
     rounds = [[seconds(action) for action in actions.values()] for _ in range(repeats)]
     return dict(zip(actions, np.median(rounds, axis=0).tolist(), strict=True))
@@ -107,7 +107,7 @@ def fewest_iterations(
 
 def tuned(
     runs: Iterable[Callable[[int, Any], Any]], good: Callable[[Array], bool], most: int
-) -> Callable[[], Any] | None:
+) -> Callable[[], object] | None:
     """The run that needs the fewest iterations, set to do just those, with no stopping test of its own."""
     best = None
     for run in runs:
@@ -117,7 +117,11 @@ def tuned(
 
 
 def race(
-    case: str, ours: Callable[[], Any], peers: Mapping[str, Callable[[], Any] | None], limit: float, repeats: int = 7
+    case: str,
+    ours: Callable[[], object],
+    peers: Mapping[str, Callable[[], object] | None],
+    limit: float,
+    repeats: int = 7,
 ) -> Measurement:
     """Our time against the fastest peer's. A peer that never reached the accuracy is None."""
     times = interleaved({"ours": ours} | {name: action for name, action in peers.items() if action}, repeats)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 import matplotlib
 import pandas as pd
@@ -25,7 +25,7 @@ SUITES = ("everyday", "denoising", "logistic", "path", "fused", "passes", "growt
 _DISTRIBUTIONS = {"skimage": "scikit-image"}
 
 
-def suite(name: str) -> Any:
+def suite(name: str) -> ModuleType:
     """A suite's module, with ``run(sources)`` and the packages that it ``NEEDS``."""
     module = import_module(f".{choice(name, 'suite', SUITES)}", __package__)
     if missing := [package for package in module.NEEDS if find_spec(package) is None]:
@@ -34,7 +34,7 @@ def suite(name: str) -> Any:
     return module
 
 
-def run_suite(module: Any, sources: Sources) -> Iterator[Measurement]:
+def run_suite(module: ModuleType, sources: Sources) -> Iterator[Measurement]:
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # trials at loose or unsuitable settings warn
         yield from module.run(sources)

@@ -1,14 +1,13 @@
 """Seeded synthetic data of any size, with labels from a sparse logistic model."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 
+from .._checks import MatrixLike
 from ..data.datasets import Dataset
 
 
-def _labelled(kind: str, A: Any, rng: np.random.Generator) -> Dataset:
+def _labelled(kind: str, A: MatrixLike, rng: np.random.Generator) -> Dataset:
     truth = np.zeros(A.shape[1])
     truth[: min(50, len(truth))] = rng.standard_normal(min(50, len(truth)))
     scores = A @ truth

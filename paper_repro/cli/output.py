@@ -26,12 +26,12 @@ def say(text: object, prefix: str = "") -> None:
     print(prefix + printable(text), file=sys.stderr, flush=True)
 
 
-def print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     """Strict JSON, which has no NaN or infinity."""
     print(json.dumps(_strict(value), indent=2, allow_nan=False))
 
 
-def _strict(value: Any) -> Any:
+def _strict(value: object) -> Any:
     if isinstance(value, dict):
         return {key: _strict(part) for key, part in value.items()}
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 
 from .._checks import Array
 from .._files import atomic_write
@@ -16,14 +16,14 @@ from . import style
 _NAMED = 6
 
 
-def _convergence(axes: Any, result: Result) -> None:
+def _convergence(axes: Axes, result: Result) -> None:
     passes, error = result.history["passes"], result.history["error"]
     shown = np.isfinite(error)
     axes.plot(passes[shown], np.maximum(error[shown], 1e-16), color=style.BLUE, marker="o", ms=3)
     axes.set(xlabel=style.PASSES, ylabel="relative duality gap", yscale="log", title="convergence")
 
 
-def _validation(axes: Any, found: Validation) -> None:
+def _validation(axes: Axes, found: Validation) -> None:
     mean, error = found.log_loss.mean(axis=0), found.log_loss.std(axis=0, ddof=1) / np.sqrt(len(found.log_loss))
     axes.plot(found.taus, mean, color=style.BLUE)
     axes.fill_between(found.taus, mean - error, mean + error, color=style.BLUE, alpha=0.2, lw=0)
@@ -34,7 +34,7 @@ def _validation(axes: Any, found: Validation) -> None:
     )
 
 
-def _paths(axes: Any, found: Validation, effects: dict[int, Array], name: Callable[[int], str]) -> None:
+def _paths(axes: Axes, found: Validation, effects: dict[int, Array], name: Callable[[int], str]) -> None:
     for rank, j in enumerate(sorted(effects, key=lambda j: -abs(effects[j][found.best]))[:200]):
         look = (
             {"label": name(j)[:24].replace("$", r"\$").lstrip("_")}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._checks import Array
 from ..algorithms.base import Method
@@ -159,7 +160,7 @@ def over_seeds(traces: Sequence[pd.DataFrame], index: str = "passes") -> pd.Data
     return table.reset_index()
 
 
-def crossing(work: Any, error: Any, level: float = TARGET) -> float:
+def crossing(work: ArrayLike, error: ArrayLike, level: float = TARGET) -> float:
     """The work at which the error first reaches the level, interpolated between two tests; else infinity."""
     work, logs = np.asarray(work, float), np.log(np.clip(np.asarray(error, float), level / 100, 1e300))
     (reached,) = np.nonzero(logs <= np.log(level))

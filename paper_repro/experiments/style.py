@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 RC: Any = {
@@ -61,14 +62,14 @@ def line_style(method: str) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "markevery": (offset, 0.3), "ls": "-" if method in PAPER else "--"}
 
 
-def band(axes: Any, rows: pd.DataFrame, x: str, y: str, **style: Any) -> None:
+def band(axes: Axes, rows: pd.DataFrame, x: str, y: str, **style: Any) -> None:
     """The median over seeds, and their range as a shade."""
     (line,) = axes.plot(rows[x], rows[y], **style)
     if f"{y}_min" in rows:
         axes.fill_between(rows[x], rows[f"{y}_min"], rows[f"{y}_max"], color=line.get_color(), alpha=0.2, lw=0)
 
 
-def curves(axes: Any, table: pd.DataFrame, x: str = "passes", y: str = "suboptimality", top: float = 10) -> None:
+def curves(axes: Axes, table: pd.DataFrame, x: str = "passes", y: str = "suboptimality", top: float = 10) -> None:
     """One curve for each method, on logarithmic axes."""
     for method, rows in table[table[x] > 0].groupby("method", sort=False):
         band(axes, rows, x, y, label=method, **line_style(method))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array
+from .._checks import Array, MatrixLike
 from ..data.reading.reader import TrainingData
 from ..errors import InputError
 from ..learn.centring import worth_removing
@@ -15,7 +15,7 @@ from ..network.transport import Group
 _ENTRIES_AT_ONCE = 2**20
 
 
-def _column_sums(A: Any, centre: Array) -> Array:
+def _column_sums(A: MatrixLike, centre: Array) -> Array:
     """For each column, the count of its non-zero entries and the sum of their squared distances from ``centre``."""
     sums = np.zeros((2, A.shape[1]))
     # In blocks, to keep the temporaries small; each block also costs one vector of the full width.

@@ -190,7 +190,7 @@ def _own_shard(pattern: Path, mpi: MPITransport) -> Path:
     return own
 
 
-def _problem(data: TrainingData, tau: Any, options: FitOptions, rows: Any = None) -> LogisticProblem:
+def _problem(data: TrainingData, tau: Any, options: FitOptions, rows: Array | None = None) -> LogisticProblem:
     if not np.any(tau):
         raise InputError(
             "no feature is correlated with the labels, so tau_max is 0 and --tau-ratio means nothing; give --tau"

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from .._checks import DOUBLE, Array, Grid, floats, number, unmasked
+from .._checks import DOUBLE, Array, Grid, Weight, floats, number, unmasked
 from .._linear import Operator
 from ..errors import InputError
 
@@ -33,7 +33,7 @@ class Function(ABC):
     @abstractmethod
     def _value(self, x: Array) -> float: ...
 
-    def _argument(self, x: Any) -> Array:
+    def _argument(self, x: ArrayLike) -> Array:
         # Object arrays pass untouched, so that the proofs can run this code on symbols.
         if type(x) is not np.ndarray or x.dtype.char not in "dO":
             x = floats(x, "x")
@@ -46,7 +46,7 @@ class Function(ABC):
         return x
 
 
-def _shaped_like(result: Array, x: Any) -> Array:
+def _shaped_like(result: Array, x: ArrayLike) -> Array:
     return result if getattr(x, "ndim", 0) == 1 else result.reshape(np.shape(x))
 
 
@@ -95,7 +95,7 @@ class Proximable(Function):
         return _shaped_like(self._prox(self._argument(x), step), x)
 
     @abstractmethod
-    def _prox(self, x: Array, step: Any) -> Array: ...
+    def _prox(self, x: Array, step: Weight) -> Array: ...
 
     def conjugate_value(self, p: Array) -> float:
         """g*(p) = sup_x ⟨p, x⟩ − g(x)."""

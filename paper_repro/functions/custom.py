@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import SINGLE, Array, Grid, count, number, unmasked
+from .._checks import SINGLE, Array, Grid, Weight, count, number, unmasked
 from .._grids import as_grid
 from ..errors import InputError
 from .base import Function, Proximable, Smooth
@@ -83,7 +83,7 @@ class ProxFunction(_Custom, Proximable):
     def __init__(
         self,
         value: Callable[[Array], float],
-        prox: Callable[[Array, Any], Array],
+        prox: Callable[[Array, Weight], Array],
         size: int | Grid | None = None,
         *,
         separable: bool = False,
@@ -96,8 +96,8 @@ class ProxFunction(_Custom, Proximable):
     def _value(self, x: Array) -> float:
         return self._evaluate(self._own_value, x)
 
-    def _prox(self, x: Array, step: Any) -> Array:
-        return self._call(self._own_prox, "prox", x, step.reshape(self.grid or -1) if np.ndim(step) else step)
+    def _prox(self, x: Array, step: Weight) -> Array:
+        return self._call(self._own_prox, "prox", x, np.reshape(step, self.grid or -1) if np.ndim(step) else step)
 
     def conjugate_value(self, p: Array) -> float:
         return self._own_conjugate(self._handed(p)) if self._own_conjugate else super().conjugate_value(p)

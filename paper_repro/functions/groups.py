@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, Grid, common_size, count, floats, per_entry, size_of, unmasked
+from .._checks import Array, Grid, Weight, common_size, count, floats, per_entry, size_of, unmasked
 from .._grids import Gradient, Selection, as_grid, spatial_axes
 from .._linear import Operator
 from ..errors import InputError
@@ -94,10 +94,10 @@ class GroupL21(Penalty):
     def _value(self, x: Array) -> float:
         return np.sum(self.weight * self._lengths(x))
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         if not self.has_prox:
             raise _needs_operator("GroupL21 with groups that overlap")
-        threshold = self.weight * (self._means(step) if np.ndim(step) else step)
+        threshold = self.weight * (self._means(np.asarray(step)) if np.ndim(step) else step)
         keep = 1 - threshold / np.maximum(np.maximum(self._lengths(x), threshold), np.finfo(float).tiny)
         if self.labels is None:
             return (x.reshape(self.components, -1) * keep).ravel()
@@ -157,5 +157,5 @@ class TotalVariation(Penalty):
     def _value(self, x: Array) -> float:
         return self.norm(self.D.matvec(x))
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         raise _needs_operator("TotalVariation")

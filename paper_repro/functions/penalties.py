@@ -1,19 +1,17 @@
 """Proximable terms other than indicators: norms, their relatives, and a likelihood."""
 
-from typing import Any
-
 import numpy as np
 from numpy.linalg import norm
 from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
-from .._checks import Array, count, grid_of, number, per_entry, size_of
+from .._checks import Array, Weight, count, grid_of, number, per_entry, size_of
 from ..errors import InputError
 from .base import Proximable, indicator, length, share_within
 from .sets import project_l1_ball, project_l2_ball
 
 
-def soft_threshold(x: Array, threshold: Any) -> Array:
+def soft_threshold(x: Array, threshold: Weight) -> Array:
     return x - np.minimum(np.maximum(x, -threshold), threshold)
 
 
@@ -34,7 +32,7 @@ class Zero(Penalty):
     def _value(self, x: Array) -> float:
         return 0.0
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         return x.copy()
 
     def conjugate_value(self, p: Array) -> float:
@@ -54,7 +52,7 @@ class L1(Penalty):
     def _value(self, x: Array) -> float:
         return np.sum(self.weight * np.abs(x if self.shift is None else x - self.shift))
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         if self.shift is None:
             return soft_threshold(x, step * self.weight)
         return self.shift + soft_threshold(x - self.shift, step * self.weight)
@@ -78,7 +76,7 @@ class ElasticNet(Penalty):
     def _value(self, x: Array) -> float:
         return self.l1 * np.abs(x).sum() + (self.l2 / 2 * x) @ x
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         return soft_threshold(x, step * self.l1) / (1 + step * self.l2)
 
     def conjugate_value(self, p: Array) -> float:
@@ -109,7 +107,7 @@ class Hinge(_Weighted):
     def _value(self, x: Array) -> float:
         return self.weight * np.maximum(1 - x, 0).sum()
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         return np.maximum(x, np.minimum(x + step * self.weight, 1))
 
     def conjugate_value(self, p: Array) -> float:
@@ -125,8 +123,8 @@ class L2(_Weighted):
     def _value(self, x: Array) -> float:
         return self.weight * length(x)
 
-    def _prox(self, x: Array, step: Any) -> Array:
-        return x - project_l2_ball(x, step * self.weight)
+    def _prox(self, x: Array, step: Weight) -> Array:
+        return x - project_l2_ball(x, float(step) * self.weight)
 
     def conjugate_value(self, p: Array) -> float:
         return indicator(length(p) - self.weight, self.weight)
@@ -141,8 +139,8 @@ class LInf(_Weighted):
     def _value(self, x: Array) -> float:
         return self.weight * np.abs(x).max(initial=0)
 
-    def _prox(self, x: Array, step: Any) -> Array:
-        return x - project_l1_ball(x, step * self.weight)
+    def _prox(self, x: Array, step: Weight) -> Array:
+        return x - project_l1_ball(x, float(step) * self.weight)
 
     def conjugate_value(self, p: Array) -> float:
         return indicator(norm(p, 1) - self.weight, self.weight)
@@ -168,7 +166,7 @@ class Poisson(Proximable):
     def _value(self, x: Array) -> float:
         return np.sum(x - xlogy(self.counts, x)) if np.all(x >= 0) else np.inf
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         # The positive root of z² − (x − step)z − step·counts, in the form that does not cancel.
         half, mean = (x - step) / 2, np.sqrt(step) * np.sqrt(self.counts)
         large = np.maximum(np.abs(half) + np.hypot(half, mean), np.finfo(float).tiny)
@@ -199,7 +197,7 @@ class NuclearNorm(_Weighted):
     def _value(self, x: Array) -> float:
         return self.weight * float(norm(x.reshape(self.shape), "nuc"))
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         if self.weight == 0 or not np.isfinite(x).all():  # the driver reports NaN; the SVD would only raise
             return x.copy()
         U, singular, Vt = np.linalg.svd(x.reshape(self.shape), full_matrices=False)

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import DOUBLE, Array, common_grid, common_size, count, grid_of, number, per_entry, size_of
+from .._checks import DOUBLE, Array, Weight, common_grid, common_size, count, grid_of, number, per_entry, size_of
 from .._linear import Operator
 from ..errors import InputError
 from .base import Proximable, Smooth, length, require
@@ -42,7 +42,7 @@ class Scaled(_Derived):
     def _value(self, x: Array) -> float:
         return self.factor * self.g(x)
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         return self.g._prox(x, step * self.factor)
 
     def conjugate_value(self, p: Array) -> float:
@@ -58,7 +58,7 @@ class Scaled(_Derived):
 class Translated(_Derived):
     """g(x − shift)."""
 
-    def __init__(self, g: Proximable, shift: Any) -> None:
+    def __init__(self, g: Proximable, shift: ArrayLike) -> None:
         super().__init__(g)
         self.shift = per_entry(shift, "shift", flatten=True)
         self.grid, self.floor = common_grid({"g": g.grid, "shift": grid_of(shift=shift)}), g.floor
@@ -84,7 +84,7 @@ class Translated(_Derived):
     def dual_share(self, p: Array) -> float:
         return self.g.dual_share(p)
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         return self.shift + self.g._prox(x - self.shift, step)
 
     def conjugate_value(self, p: Array) -> float:
@@ -97,10 +97,10 @@ class Conjugate(_Derived):
     def _value(self, x: Array) -> float:
         return self.g.conjugate_value(x)
 
-    def _moreau(self, x: Array, step: Any) -> Array:
+    def _moreau(self, x: Array, step: Weight) -> Array:
         return x - step * self.g._prox(x / step, 1 / step)
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         p = self._moreau(x, step)
         with suppress(InputError):  # without the conjugate's value there is nothing to keep finite
             # The subtraction can cancel, and leave the domain. A prox with a vanishing step projects back onto it.
@@ -143,7 +143,7 @@ class SeparableSum(Proximable):
     def _value(self, x: Array) -> float:
         return sum(g(piece) for g, piece in self._pieces(x))
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         steps = np.split(step, self._cuts) if np.ndim(step) else [step] * len(self.functions)
         return np.concatenate([g._prox(piece, t) for (g, piece), t in zip(self._pieces(x), steps, strict=True)])
 
@@ -172,7 +172,7 @@ class RescaledProximable(_Derived):
     def _value(self, x: Array) -> float:
         return self.g(self.scale * x)
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         return self.g._prox(self.scale * x, step * self.scale**2) / self.scale
 
     def conjugate_value(self, p: Array) -> float:

@@ -1,13 +1,12 @@
 """Indicator functions of closed convex sets (Definition 2.2). Their prox is the projection."""
 
 from abc import abstractmethod
-from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
 from numpy.typing import ArrayLike
 
-from .._checks import Array, count, floats, grid_of, number, per_entry, size_of, vector
+from .._checks import Array, Weight, count, floats, grid_of, number, per_entry, size_of, vector
 from .._linear import OperatorLike, as_matrix
 from ..errors import InputError
 from .base import Proximable, indicator, length
@@ -22,7 +21,7 @@ class Indicator(Proximable):
     def nearest(self, x: Array) -> Array:
         """The projection of x onto the set."""
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         return self.nearest(x)
 
     def _value(self, x: Array) -> float:

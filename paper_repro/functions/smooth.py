@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from .._checks import Array, MatrixLike, common_grid, floats, number, unmasked, vector
+from .._checks import Array, MatrixLike, Weight, common_grid, floats, number, unmasked, vector
 from .._grids import Identity, rows_of
 from .._linear import Matrix, Operator, OperatorLike, as_operator, real_operator, real_pairs
 from ..errors import InputError
@@ -41,13 +41,13 @@ class LinearModel(Smooth):
 class _Regression(LinearModel):
     """A loss of Ax − b."""
 
-    def __init__(self, A: Operator | None, b: Any) -> None:
+    def __init__(self, A: Operator | None, b: ArrayLike) -> None:
         try:
             shape = np.shape(b)
         except ValueError:
             raise InputError("b has rows of different lengths") from None
         known = ~np.ma.getmaskarray(b).ravel() if np.ma.isMaskedArray(b) else None
-        b = b if known is None else b.filled(0)
+        b = b if known is None else np.ma.filled(b, 0)
         A = Identity(shape) if A is None and shape and all(shape) else A
         if A is None:
             raise InputError(f"b has shape {shape}; without A it must be an array with at least one entry")
@@ -104,7 +104,7 @@ class Huber(_Regression):
         return self.A.rmatvec(np.clip(self.A.matvec(x) - self.b, -self.delta, self.delta))
 
 
-def label_signs(y: Any, rows: int, *, part: bool = False) -> tuple[Array, dict[Any, float]]:
+def label_signs(y: ArrayLike, rows: int, *, part: bool = False) -> tuple[Array, dict[Any, float]]:
     """Labels as ±1, the larger one being +1, and that mapping. A ``part`` of a set may have one class."""
     y = np.asarray(unmasked(y, "y"))
     if y.shape != (rows,):
@@ -139,7 +139,7 @@ class LogisticLoss(LinearModel):
         super().__init__(real_operator(A, "A"))
         rows = self.A.shape[0]
         self.y, self.signs = label_signs(y, rows, part=scale is not None)
-        self.weights: Any = 1.0 if weights is None else vector(weights, "weights", rows)
+        self.weights: Weight = 1.0 if weights is None else vector(weights, "weights", rows)
         if np.min(self.weights) < 0 or (scale is None and not np.any(self.weights)):
             raise InputError("weights must be >= 0 and not all zero")
         total = rows if weights is None else np.sum(self.weights)
@@ -188,7 +188,7 @@ class Quadratic(Smooth):
         return self.Q.A.diagonal()
 
 
-def _is_semidefinite(Q: Any, slack: float) -> bool:
+def _is_semidefinite(Q: MatrixLike, slack: float) -> bool:
     if np.all(2 * Q.diagonal() + slack >= abs(Q).sum(axis=1)):  # Gershgorin: settles most sparse cases
         return True
     if isinstance(Q, np.ndarray):

@@ -1,12 +1,11 @@
 """Problem (6.1) with its usual extensions, and its forms (1.1) and (6.3) for the paper's methods."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array, count
+from .._checks import Array, Weight, count
 from ..errors import InputError
 from ..functions import L1, Box, LogisticLoss, Proximable
 from ..network.transport import ALONE
@@ -40,7 +39,7 @@ class BoundedL1(Proximable):
     def _value(self, x: Array) -> float:
         return self.l1(x) + self.box(x)
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _prox(self, x: Array, step: Weight) -> Array:
         return self.box.nearest(self.l1._prox(x, step))
 
     def nearest(self, x: Array) -> Array:
@@ -69,7 +68,7 @@ class LogisticProblem(LogisticObjective):
         plain = ALONE.settle(duality_gap(self, x, p))
         return min(plain, ALONE.settle(duality_gap(self, x, p, free))) if (free := self.unpenalised()).size else plain
 
-    def loss(self, rows: Any = None) -> LogisticLoss:
+    def loss(self, rows: Array | None = None) -> LogisticLoss:
         """The share of the loss that these rows (default all) contribute."""
         A, y, weights = (a if rows is None else a[rows] for a in (self.A, self.y, self.weights))
         if self.intercept:

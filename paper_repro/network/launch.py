@@ -1,7 +1,7 @@
 """Loading MPI, and telling a sound launch from one whose processes cannot see each other."""
 
 import os
-from typing import Any
+from types import ModuleType
 
 from ..errors import InputError
 
@@ -15,7 +15,7 @@ MISMATCH = (
 )
 
 
-def load_mpi() -> Any:
+def load_mpi() -> ModuleType:
     """The module ``mpi4py.MPI``."""
     try:
         import mpi4py  # noqa: F401

@@ -74,7 +74,7 @@ class Group:
 
         self.together(compare)
 
-    def working(self) -> AbstractContextManager[Any]:
+    def working(self) -> AbstractContextManager[object]:
         """Holds back Ctrl-C, and lets an error in one process end them all."""
         return nullcontext()
 
@@ -127,7 +127,7 @@ class Transport(Group, ABC):
     def run(self, programs: Sequence[Program[T]]) -> list[T]:
         """Run the local agents' programs to their ends."""
 
-    def connect(self, neighbours: Sequence[Sequence[int]], size: int) -> AbstractContextManager[Any]:
+    def connect(self, neighbours: Sequence[Sequence[int]], size: int) -> AbstractContextManager[object]:
         """Open the links for one run with vectors of this size."""
         return nullcontext()
 

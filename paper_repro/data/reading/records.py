@@ -120,7 +120,7 @@ def _text_records(path: Path, lines: Iterable[str], delimiter: str, quote: str) 
 def _sheet_records(path: Path, options: ReadOptions) -> Iterator[Record]:
     import openpyxl
 
-    def text(value: Any) -> str:
+    def text(value: object) -> str:
         if isinstance(value, float):
             return repr(value).removesuffix(".0").replace(".", options.decimal or ".")
         return "" if value is None else str(value)

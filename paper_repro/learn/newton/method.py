@@ -287,7 +287,7 @@ class ProximalNewton(Deterministic[State]):
     def unpack(self, arrays: dict[str, Array]) -> State:
         return self.at(*self.group.once(lambda: (arrays["x"], arrays["p"])))
 
-    def session(self) -> AbstractContextManager[Any]:
+    def session(self) -> AbstractContextManager[object]:
         return self.group.working()
 
     def once(self, action: Callable[[], T]) -> T:
