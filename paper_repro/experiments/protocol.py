@@ -28,6 +28,8 @@ REFINEMENTS = {
 TARGET, FLOOR, CERTIFIED = 1e-6, 1e-8, 1e-10
 TAU_RATIO = {"bundled": 0.1, "public": 0.01}
 PARAMETERS = {"seeds": SEEDS, "tau_ratio": TAU_RATIO, "target": TARGET, "optimum_certified_to": CERTIFIED}
+TIE_IN_PASSES, TIE_IN_ERROR = 1.25, 2
+"""Two methods are level within these factors."""
 TUNED = PARAMETERS | {"tuning_seed": TUNING_SEED, "step_factors": FACTORS, "refinements": REFINEMENTS}
 
 

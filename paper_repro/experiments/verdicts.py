@@ -6,10 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .protocol import TARGET, crossing
-
-TIE_IN_PASSES, TIE_IN_ERROR = 1.25, 2
-"""Two methods are level within these factors."""
+from .protocol import TARGET, TIE_IN_ERROR, TIE_IN_PASSES, crossing
 
 
 def cost(rows: pd.DataFrame, work: str = "passes") -> float:
