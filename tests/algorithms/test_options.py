@@ -17,9 +17,10 @@ from paper_repro import (
     solve,
 )
 from paper_repro.algorithms import forward_backward, fp2o
-from paper_repro.algorithms.base import Report
-from paper_repro.baselines import DAPD, PD3O, PDFP, SAGA, SMPD, CondatVu, ProximalSGD
-from paper_repro.functions import L1, LeastSquares
+from paper_repro.algorithms.activation import Activation
+from paper_repro.algorithms.base import Report, Steps
+from paper_repro.baselines import DAPD, PD3O, PDFP, SAGA, SMPD, CondatVu, PGExtra, ProximalSGD
+from paper_repro.functions import L1, Box, LeastSquares, SquaredL2
 from paper_repro.network import simulate
 from paper_repro.operators import Difference
 
@@ -151,10 +152,11 @@ def test_a_gap_is_relative_to_the_lower_bound(objective, gap, error):
     assert report.test == "duality gap"
 
 
-def test_a_checkpoint_belongs_to_its_graph(tmp_path):
-    solve(DAPD(BATCHES, RING), max_passes=1, checkpoint=tmp_path / "run", warn=False)
+@pytest.mark.parametrize("kind", [DAPD, PGExtra])
+def test_a_checkpoint_belongs_to_its_graph(kind, tmp_path):
+    solve(kind(BATCHES, RING), max_passes=1, checkpoint=tmp_path / "run", warn=False)
     with pytest.raises(InputError, match="graph"):
-        solve(DAPD(BATCHES, nx.path_graph(3)), checkpoint=tmp_path / "run", resume=True)
+        solve(kind(BATCHES, nx.path_graph(3)), checkpoint=tmp_path / "run", resume=True)
 
 
 def test_only_the_first_message_of_a_free_agent_must_arrive(monkeypatch):
@@ -202,3 +204,73 @@ def test_no_other_word_means_auto():
 def test_steps_that_nothing_limits_are_one():
     method = PDFP2O(Problem(None, h=L1(1.0), D=np.zeros((1, 3))))
     assert (method.gamma, method.lam) == (1, 1)
+
+
+def test_the_dual_prox_of_a_baseline_takes_the_dual_step():
+    """A norm's conjugate is an indicator, whose prox would not notice. That of ½‖·‖² is itself."""
+    method = CondatVu(Problem(STIFF, h=SquaredL2(1.0)), 0.125, 0.5)
+    assert method.step(method.start(B)).p == pytest.approx(4 * B / (1 + 4))
+
+
+def test_pg_extra_begins_with_the_full_mixing_matrix():
+    method, x = PGExtra(FiniteSum([STIFF] * 3), RING, 0.1), np.diag(B)
+    assert method.step(method.start(x)).x == pytest.approx(x.mean(axis=0) - 0.1 * (4 * x - 2 * B))
+
+
+def test_a_report_says_how_far_a_constraint_in_h_is_missed():
+    method = PDFP2O(Problem(STIFF, h=Box(-1, 4), D=2 * np.eye(3)))
+    assert method.assess(method.start(B)).infeasibility == pytest.approx(2)
+
+
+def test_randomized_km_has_no_objective_and_forgives_rounding():
+    method = RandomizedKM(lambda x: np.nextafter(x, np.inf), [1])
+    report = method.assess(method.start([1.0]))
+    assert (np.isnan(report.objective), report.error) == (True, 0)
+
+
+def test_only_a_relaxation_of_one_is_the_plain_step():
+    assert Steps(1, 1, 2).relax(B, 2 * B).tolist() == (3 * B).tolist()
+
+
+def test_rescaling_is_advised_unless_it_has_been_done():
+    assert ["rescale" in CondatVu(problem).advice() for problem in (THREE, THREE.rescaled())] == [True, False]
+
+
+EDGES = [(0, 1), (1, 2)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "probabilities", "marginals", "ticks"),
+    [
+        ("agent", None, [1 / 3] * 3, 3),
+        ("agent", [0.5, 0.25, 0.25 + 1e-7], [0.5, 0.25, 0.25 + 1e-7], 3),
+        ("edge", None, [0.5, 1, 0.5], 2),
+        ("edge", [0.25, 0.75], [0.25, 1, 0.75], 2),
+        ("coins", 1, [1] * 3, 1),
+    ],
+)
+def test_activation_marginals_and_ticks_in_a_pass(kind, probabilities, marginals, ticks):
+    activation = Activation(3, kind, probabilities, EDGES)
+    assert activation.marginals == pytest.approx(marginals)
+    assert len(activation.draw(np.random.default_rng(0))) == ticks
+
+
+def test_coins_are_fair_by_default_and_an_edge_may_never_wake():
+    assert Activation(3, "coins", None).marginals.tolist() == [0.5] * 3
+    assert Activation(3, "edge", [0.5, 0.5, 0], [*EDGES, (0, 2)]).marginals.tolist() == [0.5, 1, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("kind", "probabilities", "message"),
+    [
+        ("edge", None, "activation"),
+        ("agent", [0.5, 0.5], "probabilities"),
+        ("coins", [0.5, -0.1, 0.5], r"\[0, 1\]"),
+        ("coins", [0.5, 1.1, 0.5], r"\[0, 1\]"),
+        ("agent", [0.5, 0.5, 0], "block 2"),
+        ("agent", [0.5, 0.3, 0.3], "sum to 1"),
+    ],
+)
+def test_activation_refuses(kind, probabilities, message):
+    with pytest.raises(InputError, match=message):
+        Activation(3, kind, probabilities)
