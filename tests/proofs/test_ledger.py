@@ -34,7 +34,9 @@ def test_every_numbered_statement_has_an_entry_and_every_check_a_claim():
     equations = "1.1 1.2 1.3 2.1 2.2 3.1 3.2 3.3 3.4a 3.4b 3.4c 4.1 4.2 4.3 4.4 4.5a 4.5b 4.5c"
     equations += " 5.1 5.2 5.3a 5.3b 5.3c 6.1 6.2 6.3"
     assert sorted(number for claim in LEDGER for number in claim.equations) == equations.split()
-    modules = [importlib.import_module(f"proofs_checks.{m.name}") for m in pkgutil.iter_modules(proofs_checks.__path__)]
+    # The two that only display the ledger need the book's IPython.
+    names = {module.name for module in pkgutil.iter_modules(proofs_checks.__path__)} - {"pages", "errata_switch"}
+    modules = [importlib.import_module(f"proofs_checks.{name}") for name in names]
     assert {c for module in modules for c in vars(module).values() if isinstance(c, Check)} == set(CHECKS)
 
 
