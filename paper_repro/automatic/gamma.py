@@ -45,6 +45,7 @@ class State:
     inner: Any
     tuning: Tuning | None = None
     first_over_current: float = 1.0
+    steps: Steps | None = None
 
     def __getattr__(self, name: str) -> Array:
         if name not in ("x", "v", "y", "Dtv"):
@@ -66,19 +67,21 @@ class AdaptedGamma(Method[State]):
 
     def at(self, state: State) -> Any:
         """The paper's method with the steps that are in force."""
-        if state.tuning is None:
+        if state.steps is None:
             return self.method
-        method, gamma, steps = copy.copy(self.method), state.tuning.gamma, self.method.steps
-        # A short step leaves room for over-relaxation, up to 2 − γ/(2β).
-        roomy = 1 + _ROOM_USED * (1 - gamma / (2 * self.problem.beta))
-        method.steps = Steps(gamma, steps.lam, steps.relaxation if method.relaxation_given else roomy)
+        method = copy.copy(self.method)
+        method.steps = state.steps
         return method
 
     def _stacked(self, inner: Any) -> Array:
         return np.concatenate([getattr(inner, name) for name in self._duals])
 
     def _state(self, inner: Any, tuning: Tuning) -> State:
-        return State(inner, tuning, self.method.gamma / tuning.gamma)
+        first = self.method.steps
+        # A short step leaves room for over-relaxation, up to 2 − γ/(2β).
+        roomy = 1 + _ROOM_USED * (1 - tuning.gamma / (2 * self.problem.beta))
+        steps = Steps(tuning.gamma, first.lam, first.relaxation if self.method.relaxation_given else roomy)
+        return State(inner, tuning, first.gamma / tuning.gamma, steps)
 
     def start(self, x0: ArrayLike | None = None) -> State:
         return State(self.method.start(x0))

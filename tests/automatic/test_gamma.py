@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from paper_repro import PDFP2O, SPDFP2O, Problem, solve
-from paper_repro.automatic.gamma import CHANGES, AdaptedGamma
+from paper_repro.automatic.gamma import CHANGES
 from paper_repro.functions import L1, Box, LeastSquares
 from paper_repro.operators import Difference, Identity
 from tests.oracle import minimiser
@@ -26,9 +26,10 @@ def test_it_reaches_the_minimiser_about_as_fast_as_the_best_fixed_step(kind, rel
 def test_gamma_stays_inside_the_theorem_when_it_wants_to_grow(relaxation):
     slow_primal = Problem(LeastSquares(np.diag([1, 0.03]), [1, 1]), L1(1e-4))
     method = SPDFP2O(slow_primal, "auto", relaxation=relaxation)
-    gamma, _, rho = AdaptedGamma(method).at(solve(method).state).steps
+    gamma, _, rho = method.steps_at(solve(method).state)
     assert gamma == pytest.approx(1.99 * (2 - (relaxation or 1)))
     assert rho < 2 - gamma / 2
+    assert method.steps_at(method.start()) == method.steps
 
 
 @pytest.mark.parametrize("kind", [PDFP2O, SPDFP2O])
