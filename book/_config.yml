@@ -46,7 +46,6 @@ sphinx:
     add_module_names: false
     napoleon_use_ivar: true
     nitpick_ignore_regex: [["py:.*", "(numpy|collections)\\..*|NDArray"]]
-    bibtex_reference_style: author_year
     mathjax3_config:
       tex:
         macros:
