@@ -90,7 +90,7 @@ MISTAKES = [
     (Steps.choose.__func__, "theorem-3.1", "1.9 * beta", "2.1 * beta"),
     (Steps.choose.__func__, "theorem-3.1", ", 2 * beta,", ", 3 * beta,"),
     (Steps.choose.__func__, "relaxation", "limit = 2 - gamma / (2 * beta)", "limit = 2"),
-    (AdaptedGamma.at, "relaxation", "_ROOM_USED", "1.05"),
+    (AdaptedGamma._state, "relaxation", "_ROOM_USED", "1.05"),
     (FiniteSum.beta.fget, "assumption-4.1", "max(", "min("),
     (LinearModel.lipschitz.func, "assumption-2.1", "np.sqrt(self.curvature)", "self.curvature"),
     (LinearModel.rescaled_lipschitz, "assumption-2.1", ", scale)", ")"),
@@ -153,6 +153,12 @@ def first_failure(function, claim, source, monkeypatch):
 def test_a_planted_fault_is_refuted(function, claim, source, monkeypatch):
     # Refuted by the mathematics: a mere crash would not count.
     assert str(first_failure(function, claim, source, monkeypatch)).startswith("CheckFailed")
+
+
+@pytest.mark.quick
+def test_every_fault_changes_the_code_it_is_planted_in():
+    planted = {fault.id: fault.values for fault in faults()}
+    assert [name for name, (function, _, source) in planted.items() if source == source_of(function)] == []
 
 
 def test_planting_no_fault_breaks_nothing(monkeypatch):
