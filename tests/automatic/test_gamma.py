@@ -26,7 +26,9 @@ def test_it_reaches_the_minimiser_about_as_fast_as_the_best_fixed_step(kind, rel
 def test_gamma_stays_inside_the_theorem_when_it_wants_to_grow(relaxation):
     slow_primal = Problem(LeastSquares(np.diag([1, 0.03]), [1, 1]), L1(1e-4))
     method = SPDFP2O(slow_primal, "auto", relaxation=relaxation)
-    gamma, _, rho = method.steps_at(solve(method).state)
+    state = solve(method).state
+    gamma, lam, rho = method.steps_at(state)
+    assert method.prox_step(state) == gamma / lam
     assert gamma == pytest.approx(1.99 * (2 - (relaxation or 1)))
     assert rho < 2 - gamma / 2
     assert method.steps_at(method.start()) == method.steps
