@@ -3,11 +3,11 @@
 import math
 import operator
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import sparray, spmatrix
+from scipy.sparse import csr_array, issparse, sparray, spmatrix
 
 from .errors import InputError
 
@@ -25,7 +25,12 @@ Grid = tuple[int, ...]
 DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
 
 
-def _has_mask(value: Any) -> bool:
+def is_sparse(A: object) -> TypeGuard[csr_array]:
+    """SciPy's test, for the type checker too. Within the package a sparse matrix is in CSR form."""
+    return issparse(A)
+
+
+def _has_mask(value: object) -> bool:
     if isinstance(value, list | tuple):
         nested = set(map(type, value)) - {int, float, str}
         return bool(nested) and any(map(_has_mask, value))

@@ -10,7 +10,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from . import _spectral
-from ._checks import DOUBLE, SINGLE, Array, Grid, MatrixLike, Weight, common_grid, floats, number, unmasked
+from ._checks import DOUBLE, SINGLE, Array, Grid, MatrixLike, Weight, common_grid, floats, is_sparse, number, unmasked
 from .errors import InputError
 
 
@@ -41,7 +41,7 @@ class Operator(ABC):
         """Dᵀv."""
 
     def __matmul__(self, x: Any) -> Any:
-        if hasattr(x, "matvec") or scipy.sparse.issparse(x):
+        if hasattr(x, "matvec") or is_sparse(x):
             return Product(self, as_operator(x, "the right factor"))
         x = np.asarray(unmasked(x, "the operand"))
         x = x.astype(float) if x.dtype.kind in "biu" else x
@@ -192,7 +192,7 @@ class Sum(_Pair):
         return (self.left.squared_norm**0.5 + self.right.squared_norm**0.5) ** 2
 
 
-def as_matrix(A: MatrixLike, name: str) -> Any:
+def as_matrix(A: MatrixLike, name: str) -> MatrixLike:
     """A finite float64 array or CSR array. Shares the caller's memory where it can, and never writes to it."""
     if not scipy.sparse.issparse(A):
         A = floats(A, name)
@@ -226,7 +226,7 @@ class Matrix(Operator):
 
     def scaled(self, rows: Weight = 1.0, columns: Weight = 1.0) -> Operator:
         rows, columns = np.broadcast_to(rows, self.shape[0]), np.broadcast_to(columns, self.shape[1])
-        if not scipy.sparse.issparse(self.A):
+        if not is_sparse(self.A):
             return Matrix(rows[:, None] * self.A * columns)
         data = columns[self.A.indices]
         data *= self.A.data
@@ -236,7 +236,7 @@ class Matrix(Operator):
     def squared_columns(self, weights: Weight = 1.0) -> Array:
         weights = np.broadcast_to(weights, self.shape[0])
         with np.errstate(over="ignore"):
-            if scipy.sparse.issparse(self.A):
+            if is_sparse(self.A):
                 squares = (self.A.data**2, self.A.indices, self.A.indptr)
                 return scipy.sparse.csr_array(squares, shape=self.shape).T @ weights
             return np.einsum("i,ij,ij->j", weights, self.A, self.A)
@@ -314,7 +314,7 @@ def measurement(A: MatrixLike, name: str) -> Operator:
         return A
     if hasattr(A, "matvec"):
         return _Foreign(A, name)
-    sparse = scipy.sparse.issparse(A)
+    sparse = is_sparse(A)
     if not (sparse or isinstance(A, np.ndarray)) or A.dtype.kind != "c":
         return Matrix(A, name)
     parts = [as_matrix(part, name) for part in (A.real, A.imag)]

@@ -1,13 +1,12 @@
 """Upper bounds on the squared spectral norm. A step size built on an underestimate can diverge."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ._checks import Array
+from ._checks import Array, MatrixLike, is_sparse
 
 EXACT_UP_TO = 1000
 """With a side this short or shorter, the Gram matrix is formed and the norm is exact."""
@@ -22,20 +21,20 @@ def _largest_eigenvalue(gram: Array) -> float:
     return max(float(np.linalg.eigvalsh(gram)[-1]), 0.0) if gram.size else 0.0
 
 
-def matrix_bound(A: Any) -> float:
+def matrix_bound(A: MatrixLike) -> float:
     """A bound on ‖A‖² for a dense or sparse matrix."""
     if A.shape[0] < A.shape[1]:
         A = A.T
     if A.shape[1] <= EXACT_UP_TO:
         with np.errstate(over="ignore", invalid="ignore"):
             gram = A.T @ A
-        return _largest_eigenvalue(gram.toarray() if scipy.sparse.issparse(gram) else gram)
+        return _largest_eigenvalue(gram.toarray() if is_sparse(gram) else gram)
     if A.min() >= 0:
         return _collatz_wielandt(A)
     return min(_collatz_wielandt(abs(A)), gram_bound(lambda x: A.T @ (A @ x), A.shape[1]))
 
 
-def _collatz_wielandt(B: Any) -> float:
+def _collatz_wielandt(B: MatrixLike) -> float:
     """For B >= 0 and *any* u > 0, ‖B‖² <= max_i (BᵀBu)_i / u_i; iterating only tightens the bound."""
     u, best = np.ones(B.shape[1]), np.inf
     for _ in range(100):

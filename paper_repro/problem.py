@@ -229,7 +229,7 @@ class Problem(Composite):
     def _feasible(self, x: Array) -> Array:
         return self.g.nearest(x)
 
-    def _in_variables(self, scale: Array) -> Any:
+    def _in_variables(self, scale: Array) -> "Problem":
         f, g = RescaledSmooth(self.f, scale), RescaledProximable(self.g, scale) if self.has_g else None
         return Problem(f, g, self.h, self.D.scaled(columns=scale)) if self.has_h else Problem(f, g)
 
@@ -324,7 +324,7 @@ class FiniteSum(Composite):
             x = g.nearest(x)
         return x
 
-    def _in_variables(self, scale: Array) -> Any:
+    def _in_variables(self, scale: Array) -> "FiniteSum":
         return FiniteSum([RescaledSmooth(f, scale) for f in self.fs], [RescaledProximable(g, scale) for g in self.gs])
 
     def residual(self, x: Array, p: Array | None = None) -> float:

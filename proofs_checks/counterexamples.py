@@ -7,6 +7,8 @@ import numpy as np
 import sympy
 
 from paper_repro import DASPDFP2O, SMSPDFP2O, SPDFP2O, DistributedSPDFP2O, Problem, RandomizedKM
+from paper_repro._checks import Array
+from paper_repro.algorithms.blocks import BlockState
 from paper_repro.algorithms.krasnoselskii_mann import State
 from paper_repro.functions import Zero
 from paper_repro.operators import Difference
@@ -30,7 +32,7 @@ THIRD = sympy.Rational(1, 3)
 counterexample = check(Strength.COUNTEREXAMPLE)
 
 
-def _edge_sums(state: Any) -> Any:
+def _edge_sums(state: BlockState) -> Array:
     """v_nm + v_mn for each edge."""
     return (state.v[::2] + state.v[1::2]).ravel()
 

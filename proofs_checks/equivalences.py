@@ -6,6 +6,7 @@ import numpy as np
 import sympy
 
 from paper_repro import DASPDFP2O, PDFP2O, SMSPDFP2O, SPDFP2O, DistributedSPDFP2O, MinibatchSPDFP2O, Problem
+from paper_repro._checks import Graph
 from paper_repro.algorithms import forward_backward, fp2o
 from paper_repro.operators import Identity
 
@@ -120,7 +121,7 @@ def pdfp2o_is_a_special_case() -> str:
     return "difference 0"
 
 
-def _compare_with_lifted(kind: Any, N: int, graph: Any = None) -> int:
+def _compare_with_lifted(kind: Any, N: int, graph: "Graph | None" = None) -> int:
     """Compare with Algorithm 1 on the lifted problem, for every set of active blocks; count the sets."""
     batches, wiring = generic_sum(N, 2 if N == 2 else 1), [] if graph is None else [graph]
     method = with_steps(kind(batches, *wiring), relaxation=rho)

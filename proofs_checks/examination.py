@@ -16,7 +16,8 @@ from .variants import Variant, recognise
 from .worst_case import worst_expansion
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
 
 _STEPS = 3000
 
@@ -86,7 +87,7 @@ class Examination:
             lines.append(f"{lam:13.3g}" + "".join(f"{factor:7.3f}" for factor in row))
         return "\n".join(lines)
 
-    def draw(self, axes: Any = None) -> "Figure":
+    def draw(self, axes: "Axes | None" = None) -> "Figure | SubFigure":
         """Draw the map of the worst expansion on matplotlib axes, by default new ones."""
         from matplotlib.figure import Figure
 

@@ -13,7 +13,7 @@ import sympy
 
 from paper_repro import InputError
 
-from .symbols import Unknown, gamma, lam, symbols
+from .symbols import Number, Unknown, gamma, lam, symbols
 from .variants import Variant
 
 d = sympy.Symbol("d", nonnegative=True)
@@ -26,20 +26,20 @@ class FixedPoints(NamedTuple):
     reason: str
 
 
-def _rational(expression: Any) -> Any:
+def _rational(expression: sympy.Expr) -> sympy.Expr:
     return sympy.nsimplify(sympy.expand(expression), rational=True)
 
 
-def _solved(equations: list[Any], unknowns: list[Any]) -> dict[Any, Any] | None:
+def _solved(equations: list[sympy.Expr], unknowns: list[sympy.Expr]) -> dict[sympy.Expr, sympy.Expr] | None:
     solutions = sympy.linsolve(equations, unknowns) if equations else [unknowns]
     return next((dict(zip(unknowns, values, strict=True)) for values in solutions), None)
 
 
-def _vanishes(expression: Any, solution: dict[Any, Any]) -> bool:
+def _vanishes(expression: sympy.Expr, solution: dict[sympy.Expr, sympy.Expr]) -> bool:
     return sympy.cancel(expression.xreplace(solution)) == 0
 
 
-def _is_linear(expression: Any, unknowns: list[Any]) -> bool:
+def _is_linear(expression: sympy.Expr, unknowns: list[sympy.Expr]) -> bool:
     polynomial = expression.as_poly(*unknowns)
     return polynomial is not None and polynomial.total_degree() <= 1
 
@@ -75,10 +75,12 @@ def fixed_points(variant: Variant) -> FixedPoints:
     return FixedPoints(True, exist, f"the optimality conditions follow from Tu = u{caveat}")
 
 
-Calls = dict[str, list[tuple[Any, Any, Any]]]
+Calls = dict[str, list[tuple[sympy.Expr, sympy.Expr, Number]]]
 
 
-def _at_rest(equations: list[Any], unknowns: list[Any], calls: Calls) -> dict[Any, Any] | None:
+def _at_rest(
+    equations: list[sympy.Expr], unknowns: list[sympy.Expr], calls: Calls
+) -> dict[sympy.Expr, sympy.Expr] | None:
     """The general fixed point. Two calls of one function that turn out to have one argument have one answer."""
     while (solution := _solved(equations, unknowns)) is not None:
         twins = [
@@ -93,14 +95,14 @@ def _at_rest(equations: list[Any], unknowns: list[Any], calls: Calls) -> dict[An
     return solution
 
 
-def _hold_in_the_kernel(equations: list[Any], unknowns: list[Any], calls: Calls) -> bool:
+def _hold_in_the_kernel(equations: list[sympy.Expr], unknowns: list[sympy.Expr], calls: Calls) -> bool:
     """The case d = 0 on its own, for when the elimination has divided by d."""
     calls = {name: [(a.subs(d, 0), z, t) for a, z, t in own] for name, own in calls.items()}
     solution = _at_rest([e.subs(d, 0) for e in equations], unknowns, calls)
     return solution is not None and not all(_failures(calls, solution | {d: 0}))
 
 
-def _failures(calls: Calls, solution: dict[Any, Any]) -> list[list[str]]:
+def _failures(calls: Calls, solution: dict[sympy.Expr, sympy.Expr]) -> list[list[str]]:
     """For each choice of one call of each function, the optimality conditions that it fails to witness."""
     found = []
     options: list[list[Any]] = [own or list[Any]([None]) for own in calls.values()]
@@ -115,7 +117,7 @@ def _failures(calls: Calls, solution: dict[Any, Any]) -> list[list[str]]:
     return found
 
 
-def _solutions_are_fixed(equations: list[Any], unknowns: list[Any], calls: Calls) -> bool:
+def _solutions_are_fixed(equations: list[sympy.Expr], unknowns: list[sympy.Expr], calls: Calls) -> bool:
     """Whether, for any solution x with subgradients p and r, some fixed state makes each call see just these."""
     x, p, r = sympy.symbols("solution p r")
     p, r = p if calls["prox_h"] else 0, r if calls["prox_g"] else 0

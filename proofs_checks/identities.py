@@ -25,12 +25,12 @@ class Pair(NamedTuple):
     e: Array
     v_new: Array
     x_new: Array
-    firm: Any
+    firm: sympy.Expr
     """≥ 0 by Lemma 2.1, applied to the arguments and results that the step's prox calls really had."""
-    coco: Any
+    coco: sympy.Expr
     """≥ 0 by Baillon–Haddad, applied likewise to its gradient calls."""
 
-    def m(self, v: Array) -> Any:
+    def m(self, v: Array) -> sympy.Expr:
         """⟨v, Mv⟩."""
         return square(v) - lam * square(self.D.T @ v)
 
@@ -56,7 +56,7 @@ def pairs(shapes: Sequence[tuple[int, int] | None] = (None, (1, 2), (2, 1))) -> 
             yield Pair(D, v_a - v_b, x, e, new_a - new_b, x_new, firm, inner(e, dx) - beta * square(e))
 
 
-def demand_sum_of_nonnegatives(total: Any, terms: list[tuple[Any, Any]]) -> None:
+def demand_sum_of_nonnegatives(total: sympy.Expr, terms: list[tuple[sympy.Expr, sympy.Expr]]) -> None:
     """``terms`` pairs each coefficient with a quantity that is ≥ 0."""
     demand(vanishes(total - sum(c * quantity for c, quantity in terms)), "the identity to hold")
     room = sympy.Symbol("room", positive=True)

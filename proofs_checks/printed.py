@@ -4,19 +4,19 @@ Each takes one of the package's methods, for its problem and steps, and a state,
 """
 
 from collections.abc import Callable, Collection
-from typing import Any
 
 import numpy as np
 
-from paper_repro._checks import Array
-from paper_repro.algorithms.blocks import BlockState
+from paper_repro._checks import Array, Weight
+from paper_repro.algorithms.blocks import BlockMethod, BlockState
+from paper_repro.algorithms.distributed import NetworkMethod
 
 
-def _half(method: Any, state: BlockState) -> Array:
+def _half(method: BlockMethod, state: BlockState) -> Array:
     return np.array([block.half for block in state.blocks])
 
 
-def _next_y(method: Any, state: BlockState, pull: Array) -> Array:
+def _next_y(method: BlockMethod, state: BlockState, pull: Array) -> Array:
     """(4.5b) and (5.3b), which are right as printed."""
     arguments = _half(method, state) + (1 - method.lam) * state.y - method.lam * pull
     return np.array(
@@ -24,14 +24,22 @@ def _next_y(method: Any, state: BlockState, pull: Array) -> Array:
     )
 
 
-def _moved(method: Any, state: BlockState, new: tuple[Array, Array, Array], v_owner: Any, active: Any) -> BlockState:
+def _moved(
+    method: BlockMethod,
+    state: BlockState,
+    new: tuple[Array, Array, Array],
+    v_owner: Array | range,
+    active: Collection[int] | None,
+) -> BlockState:
     blocks = range(len(state.blocks))
     parts = zip((v_owner, blocks, blocks), new, (state.v, state.y, state.x), strict=True)
     awake = list(blocks if active is None else active)
     return method.state(*(np.where(np.isin(owner, awake)[:, None], a, b) for owner, a, b in parts))
 
 
-def _batch_step(method: Any, state: BlockState, in_bracket: Any, active: Collection[int] | None) -> BlockState:
+def _batch_step(
+    method: BlockMethod, state: BlockState, in_bracket: Weight, active: Collection[int] | None
+) -> BlockState:
     lam, N, half = method.lam, len(state.blocks), _half(method, state)
     bracket = (half - lam * state.y).sum(axis=0) / N + in_bracket
     v = half + (1 - lam) * state.v - lam * state.y - bracket
@@ -39,12 +47,12 @@ def _batch_step(method: Any, state: BlockState, in_bracket: Any, active: Collect
     return _moved(method, state, (v, y, half - lam * v - lam * y), range(N), active)
 
 
-def algorithm_2(method: Any, state: BlockState) -> BlockState:
+def algorithm_2(method: BlockMethod, state: BlockState) -> BlockState:
     """(4.4), which leaves v̄ out of the bracket."""
     return _batch_step(method, state, 0, None)
 
 
-def algorithm_3(method: Any, state: BlockState, active: Collection[int]) -> BlockState:
+def algorithm_3(method: BlockMethod, state: BlockState, active: Collection[int]) -> BlockState:
     """(4.5), with −(1 − λ)v̄ in the bracket."""
     return _batch_step(method, state, -(1 - method.lam) * state.v.sum(axis=0) / len(state.blocks), active)
 
@@ -60,7 +68,7 @@ READINGS: dict[str, Callable[[Array, Array, Array], Array]] = {
 class _Edges:
     """The pieces that the printed network updates are made of, a row for each edge end."""
 
-    def __init__(self, method: Any, state: BlockState, reading: str = "Σ_m v_nm") -> None:
+    def __init__(self, method: NetworkMethod, state: BlockState, reading: str = "Σ_m v_nm") -> None:
         self.method, self.state = method, state
         self.owner = np.array([n for n, _ in method.D.ends])
         self.other = np.arange(len(self.owner)) ^ 1  # the two ends of an edge are adjacent rows
@@ -80,19 +88,19 @@ class _Edges:
         return _moved(method, state, (v, y, x), self.owner, active)
 
 
-def algorithm_4(method: Any, state: BlockState, reading: str = "Σ_m v_nm") -> BlockState:
+def algorithm_4(method: NetworkMethod, state: BlockState, reading: str = "Σ_m v_nm") -> BlockState:
     """(5.3), which adds v_nm where T adds (v_nm − v_mn)/2."""
     e = _Edges(method, state, reading)
     return e.step(e.fraction + e.v, e.fraction + e.v, None)
 
 
-def algorithm_5(method: Any, state: BlockState, active: Collection[int]) -> BlockState:
+def algorithm_5(method: NetworkMethod, state: BlockState, active: Collection[int]) -> BlockState:
     """Algorithm 5 with d_n v_n read correctly, so that only its x line differs from T."""
     e = _Edges(method, state)
     return e.step(e.fraction + (e.v - e.v_other) / 2, e.fraction - e.v_other, active)
 
 
-def proof_of_theorem_5_2(method: Any, state: BlockState, active: Collection[int]) -> BlockState:
+def proof_of_theorem_5_2(method: NetworkMethod, state: BlockState, active: Collection[int]) -> BlockState:
     """The operator written out in that proof, with (v_nm + v_mn)/2."""
     e = _Edges(method, state)
     v = e.fraction + (e.v + e.v_other) / 2

@@ -7,13 +7,15 @@ import numpy as np
 import sympy
 
 from paper_repro import DASPDFP2O, SMSPDFP2O, DistributedSPDFP2O, FiniteSum, MinibatchSPDFP2O, RandomizedKM
-from paper_repro._checks import Array
+from paper_repro._checks import Array, Graph
+from paper_repro.algorithms.blocks import BlockMethod
 from paper_repro.algorithms.krasnoselskii_mann import State
 
 from .evidence import Strength, check, demand
 from .instances import HALF, absolute_value, column, exact, parabolas
 from .symbols import (
     GRAPHS,
+    Number,
     Unknown,
     block_point,
     demand_equal,
@@ -33,7 +35,7 @@ from .symbols import (
 )
 
 
-def _methods(largest: int = 5) -> Iterator[tuple[Any, Any]]:
+def _methods(largest: int = 5) -> Iterator[tuple[SMSPDFP2O | DASPDFP2O, "Graph | None"]]:
     """Each random method on unknown functions, with its graph if it has one."""
     for N in (2, 3):
         yield SMSPDFP2O(generic_sum(N)), None
@@ -42,19 +44,19 @@ def _methods(largest: int = 5) -> Iterator[tuple[Any, Any]]:
             yield DASPDFP2O(generic_sum(len(graph)), graph), graph
 
 
-def _metric(method: Any, graph: Any, lam: Any) -> Array:
+def _metric(method: BlockMethod, graph: "Graph | None", lam: Number) -> Array:
     """The matrix of ‖·‖²_P on (v, y, x), from the package's own D̃."""
     D = exact(method.problem.lifted(graph).stacked().D.toarray())
     M = sympy.eye(len(D)) - lam * sympy.Matrix(D @ D.T)
     return np.array(sympy.diag(lam * M, sympy.eye(D.shape[1])))
 
 
-def _by_block(method: Any, P: Array, u: Array) -> Array:
+def _by_block(method: BlockMethod, P: Array, u: Array) -> Array:
     """‖u_n‖²_P for each block n."""
     return np.array([sympy.expand((u * (P @ u))[owners(method) == n].sum()) for n in range(len(method.problem))])
 
 
-def _largest_lam(method: Any) -> Any:
+def _largest_lam(method: BlockMethod) -> sympy.Rational:
     return sympy.Rational(1, round(1 / method.lam))
 
 

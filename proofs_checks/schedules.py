@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from paper_repro import DASPDFP2O, SMSPDFP2O, SPDFP2O, DistributedSPDFP2O, MinibatchSPDFP2O, RandomizedKM
+from paper_repro._checks import Graph
 from paper_repro.algorithms.activation import Activation
 from paper_repro.algorithms.base import Steps
-from paper_repro.algorithms.blocks import BlockState
+from paper_repro.algorithms.blocks import BlockMethod, BlockState
 from paper_repro.algorithms.krasnoselskii_mann import State
 from paper_repro.network import Network, simulate
 from paper_repro.network.transport import Message, Pause, Program
@@ -69,7 +70,7 @@ def a_schedule_is_its_ticks_in_order() -> str:
     return f"difference 0 for {len(_SCHEDULES) + 1} schedules each of Algorithms 3 and 5 and of (2.2)"
 
 
-def _awake(method: Any, graph: Any, **options: Any) -> tuple[Network, BlockState]:
+def _awake(method: BlockMethod, graph: "Graph | None", **options: Any) -> tuple[Network, BlockState]:
     """Simulated agents that hold an arbitrary state of the method."""
     network, state = simulate(method.problem, graph, **options), method.state(*block_point(method))
     for agent in network.agents:

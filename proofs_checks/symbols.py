@@ -5,21 +5,25 @@ so whatever is proved with it holds for every function. A *formal vector* is an 
 symbol that stands for a whole vector; with a formal operator the result then holds in every dimension.
 """
 
-from collections.abc import Iterator
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias, TypeVar
 
 import networkx as nx
 import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 
 from paper_repro import FiniteSum, Problem
 from paper_repro._checks import Array
 from paper_repro.algorithms.base import HasSteps, Steps
+from paper_repro.algorithms.blocks import BlockMethod
 from paper_repro.functions import ProxFunction, SmoothFunction
 from paper_repro.operators import Operator
 
 from .evidence import demand
 
+Number: TypeAlias = float | sympy.Expr
+"""A float, an exact number or a symbol."""
 M = TypeVar("M", bound=HasSteps)
 
 gamma, lam, beta, rho = sympy.symbols("gamma lambda beta rho", positive=True)
@@ -42,15 +46,15 @@ def symbols(name: str, *shape: int, formal: bool = False) -> Array:
     return np.array(entries, dtype=object).reshape(shape)
 
 
-def expanded(array: Any) -> tuple[Any, ...]:
+def expanded(array: ArrayLike) -> tuple[sympy.Expr, ...]:
     return tuple(sympy.expand(entry) for entry in np.ravel(array))
 
 
-def vanishes(array: Any) -> bool:
+def vanishes(array: ArrayLike) -> bool:
     return not any(expanded(array))
 
 
-def demand_equal(ours: Any, theirs: Any, what: str) -> None:
+def demand_equal(ours: ArrayLike, theirs: ArrayLike, what: str) -> None:
     demand(np.size(ours) == np.size(theirs) and vanishes(np.ravel(ours) - np.ravel(theirs)), what)
 
 
@@ -59,10 +63,10 @@ class Unknown:
 
     def __init__(self, name: str, formal: bool = False) -> None:
         self.name, self.formal = name, formal
-        self.calls: list[tuple[Array, Array, Any]] = []
-        self._answers: dict[Any, Array] = {}
+        self.calls: list[tuple[Array, Array, Number | None]] = []
+        self._answers: dict[tuple[tuple[sympy.Expr, ...], Number | None], Array] = {}
 
-    def __call__(self, x: Array, step: Any = None) -> Array:
+    def __call__(self, x: Array, step: Number | None = None) -> Array:
         fresh = symbols(f"{self.name}{len(self._answers)}_", len(x), formal=self.formal)
         answer = self._answers.setdefault((expanded(x), step), fresh)
         self.calls.append((x, answer, step))
@@ -85,11 +89,11 @@ class SymbolicMatrix(Operator):
         return self._transpose @ v
 
 
-def smooth(gradient: Any, size: int) -> SmoothFunction:
+def smooth(gradient: Callable[..., Array], size: int) -> SmoothFunction:
     return SmoothFunction(sum, gradient, 1, size)  # no step reads a function's value
 
 
-def proximable(prox: Any) -> ProxFunction:
+def proximable(prox: Callable[..., Array]) -> ProxFunction:
     return ProxFunction(sum, prox)
 
 
@@ -121,12 +125,12 @@ def generic_sum(N: int, size: int = 1) -> FiniteSum:
     )
 
 
-def with_steps(method: M, gamma: Any = gamma, lam: Any = lam, relaxation: Any = 1) -> M:
+def with_steps(method: M, gamma: Number = gamma, lam: Number = lam, relaxation: Number = 1) -> M:
     method.steps = Steps(gamma, lam, relaxation)
     return method
 
 
-def block_point(method: Any, tag: str = "") -> tuple[Array, Array, Array]:
+def block_point(method: BlockMethod, tag: str = "") -> tuple[Array, Array, Array]:
     """An arbitrary (v, y, x) of a consensus method."""
     N, size = len(method.problem), method.problem.size
     return symbols("v" + tag, method.n_duals, size), symbols("y" + tag, N, size), symbols("x" + tag, N, size)
@@ -136,7 +140,7 @@ def flat(state: Any) -> Array:
     return np.concatenate([state.v.ravel(), state.y.ravel(), state.x.ravel()])
 
 
-def owners(method: Any) -> Array:
+def owners(method: BlockMethod) -> Array:
     """The block that each entry of ``flat(state)`` belongs to."""
     blocks = list(range(len(method.problem)))
     duals = [n for n, _ in method.D.ends] if hasattr(method, "D") else blocks
@@ -147,7 +151,7 @@ def subsets(N: int) -> Iterator[list[int]]:
     return ([n for n in range(N) if mask >> n & 1] for mask in range(2**N))
 
 
-def _words(expression: Any) -> Iterator[tuple[Any, list[Any]]]:
+def _words(expression: sympy.Expr) -> Iterator[tuple[sympy.Expr, list[sympy.Expr]]]:
     """Each term of a formal vector, as its coefficient and its operators followed by its vector."""
     for term in sympy.Add.make_args(sympy.expand(expression)):
         if term != 0:
@@ -155,7 +159,7 @@ def _words(expression: Any) -> Iterator[tuple[Any, list[Any]]]:
             yield sympy.Mul(*scalars), word
 
 
-def inner(a: Array, b: Array) -> Any:
+def inner(a: Array, b: Array) -> sympy.Expr:
     """⟨a, b⟩. For formal vectors it uses only bilinearity, symmetry and ⟨Dx, v⟩ = ⟨x, Dᵀv⟩."""
     if all(sympy.sympify(entry).is_commutative for entry in (*a, *b)):
         return sympy.expand(a @ b)
@@ -169,5 +173,5 @@ def inner(a: Array, b: Array) -> Any:
     return sympy.expand(sympy.Add(*terms))
 
 
-def square(a: Array) -> Any:
+def square(a: Array) -> sympy.Expr:
     return inner(a, a)

@@ -45,7 +45,7 @@ class Variant:
 
 
 def spdfp2o(
-    v: Array, y: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Any, gamma: float, lam: float
+    v: Array, y: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Array, gamma: float, lam: float
 ) -> tuple[Array, Array, Array]:
     half = x - gamma * gradient(x)
     s = half - lam * (D.T @ v + y)
@@ -55,7 +55,7 @@ def spdfp2o(
 
 
 def pdfp2o(
-    v: Array, x: Array, gradient: Gradient, prox_h: Prox, D: Any, gamma: float, lam: float
+    v: Array, x: Array, gradient: Gradient, prox_h: Prox, D: Array, gamma: float, lam: float
 ) -> tuple[Array, Array]:
     half = x - gamma * gradient(x)
     w = v + D @ (half - lam * (D.T @ v))
@@ -68,7 +68,7 @@ def forward_backward(x: Array, gradient: Gradient, prox_g: Prox, gamma: float) -
 
 
 def condat_vu(
-    v: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Any, gamma: float, lam: float
+    v: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Array, gamma: float, lam: float
 ) -> tuple[Array, Array]:
     new = prox_g(x - gamma * gradient(x) - lam * (D.T @ v), gamma)
     w = v + D @ (2 * new - x)
@@ -76,7 +76,7 @@ def condat_vu(
 
 
 def condat_vu_dual_first(
-    v: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Any, gamma: float, lam: float
+    v: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Array, gamma: float, lam: float
 ) -> tuple[Array, Array]:
     w = v + D @ x
     new = w - prox_h(w, gamma / lam)
@@ -84,7 +84,7 @@ def condat_vu_dual_first(
 
 
 def pdfp(
-    v: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Any, gamma: float, lam: float
+    v: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Array, gamma: float, lam: float
 ) -> tuple[Array, Array]:
     half = x - gamma * gradient(x)
     w = v + D @ prox_g(half - lam * (D.T @ v), gamma)
@@ -93,7 +93,7 @@ def pdfp(
 
 
 def pd3o(
-    v: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Any, gamma: float, lam: float
+    v: Array, x: Array, gradient: Gradient, prox_g: Prox, prox_h: Prox, D: Array, gamma: float, lam: float
 ) -> tuple[Array, Array]:
     """Here x is the argument of the prox of g, and the solution is that prox."""
     point = prox_g(x, gamma)

@@ -84,7 +84,7 @@ class BlockMethod(ConsensusMethod[BlockState], HasSteps):
         v, y = dual_start(v0, "v0", (self.n_duals, size)), dual_start(y0, "y0", (N, size))
         return self.state(v, y, self.problem.initial(x0, N))
 
-    def state(self, v: Any, y: Array, x: Array) -> BlockState:
+    def state(self, v: Array | Sequence[Array], y: Array, x: Array) -> BlockState:
         return self.assemble([publish(self.steps, *own) for own in zip(self.problem.fs, v, y, x, strict=True)])
 
     def assemble(self, blocks: Sequence[Block]) -> BlockState:

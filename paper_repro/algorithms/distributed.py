@@ -37,8 +37,8 @@ class NetworkMethod(BlockMethod):
         self._cuts = np.cumsum([0, *map(len, D.neighbours)])
         self._ends = np.array([self._cuts[n] + slot[n, m] for n, m in D.ends])
 
-    def state(self, v: Array, y: Array, x: Array) -> BlockState:
-        return super().state(np.split(v[np.argsort(self._ends)], self._cuts[1:-1]), y, x)
+    def state(self, v: Array | Sequence[Array], y: Array, x: Array) -> BlockState:
+        return super().state(np.split(np.asarray(v)[np.argsort(self._ends)], self._cuts[1:-1]), y, x)
 
     def assemble(self, blocks: Sequence[Block]) -> BlockState:
         return BlockState(blocks, ends=self._ends)

@@ -65,7 +65,7 @@ class RandomizedKM(Randomized[State], Method[State]):
         self.relaxation = relaxation
         self.beta(0)
 
-    def beta(self, k: int) -> Any:
+    def beta(self, k: int) -> float:
         value = self.relaxation(k) if callable(self.relaxation) else self.relaxation
         default = 1 if self.alpha < 1 else 0.5
         return bounded(value, "relaxation", default, 1 / self.alpha, "1/alpha", check=self.check_steps)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .._checks import Array
-from .step import Point, Step, Weight
+from .._checks import Array, Weight
+from .step import Point, Step
 
 _GROWTH, _LONG, _REACH, _RIDGE = 2.0, 0.02, 0.5, 1e-10
 

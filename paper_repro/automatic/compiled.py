@@ -5,11 +5,11 @@ from math import prod
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Weight
 from .._grids import Gradient
 from ..functions import L1, Box, GroupL21
 from . import kernels
-from .step import Dual, Metric, Point, Term, Weight
+from .step import Dual, Metric, Point, Term
 
 
 class CompiledTotalVariation(Term):
@@ -22,7 +22,7 @@ class CompiledTotalVariation(Term):
         self.radius, self.isotropic = float(phi.weight), isinstance(phi, GroupL21)
         self._axes = np.array([(prod(K.grid[axis + 1 :]), K.grid[axis]) for axis in K.axes])
 
-    def ascend_in_place(self, s: Array, p: Array, W: float, relaxation: float, pull: Array) -> None:
+    def ascend_in_place(self, s: Array, p: Array, W: Weight, relaxation: float, pull: Array) -> None:
         kernels.ascend_variation(s, p, self._axes, float(W), self.radius, self.isotropic, relaxation, pull)
 
     def dual(self, s: Array, p: Array, W: Weight) -> Dual:
@@ -34,10 +34,10 @@ class CompiledTotalVariation(Term):
         return self.radius * kernels.variation(x, self._axes, self.isotropic, self.isotropic), None
 
     def image_length(self, x: Array, weights: Weight) -> float:
-        return weights * kernels.variation(x, self._axes, True, False) ** 0.5
+        return float(weights) * kernels.variation(x, self._axes, True, False) ** 0.5
 
 
-def _ascend(term: Term, s: Array, p: Array, W: float, relaxation: float, pull: Array) -> None:
+def _ascend(term: Term, s: Array, p: Array, W: Weight, relaxation: float, pull: Array) -> None:
     phi = term.phi
     if isinstance(term, CompiledTotalVariation):
         term.ascend_in_place(s, p, W, relaxation, pull)

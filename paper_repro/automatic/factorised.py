@@ -12,8 +12,7 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._checks import Array
-from .step import Weight
+from .._checks import Array, Weight, is_sparse
 from .structure import Entries
 
 Solver = Callable[[Array], Array]
@@ -34,13 +33,17 @@ class Cost(NamedTuple):
 
 def weighted(K: Entries, W: Weight) -> Entries:
     """diag(W) K."""
-    if not (sp.issparse(K) and np.ndim(W)):
+    if not (is_sparse(K) and np.ndim(W)):
         return np.reshape(W, (-1, 1)) * K if np.ndim(W) else W * K
     return sp.csr_array((K.data * np.repeat(W, np.diff(K.indptr)), K.indices, K.indptr), shape=K.shape)
 
 
+def _on_rows(W: Weight, rows: Array) -> Weight:
+    return np.asarray(W)[rows] if np.ndim(W) else W
+
+
 def _widths(K: Entries) -> Array:
-    return np.diff(K.indptr).astype(float) if sp.issparse(K) else np.full(len(K), float(K.shape[1]))
+    return np.diff(K.indptr).astype(float) if is_sparse(K) else np.full(len(K), float(K.shape[1]))
 
 
 def _is_definite(matrices: Sequence[Entries | None], weights: Sequence[Weight]) -> bool:
@@ -72,7 +75,7 @@ class Dense:
         self.cost = Cost(gram / 2 + _FLOP * n**3 / 3 + 10 * _READ * n**2, _READ * n**2, 8 * n**2 * (len(matrices) + 3))
 
     def _gram_seconds(self, K: Entries) -> tuple[float, float]:
-        fits = K.shape[0] * self.n < 2**24 or not sp.issparse(K)
+        fits = K.shape[0] * self.n < 2**24 or not is_sparse(K)
         dense = _FLOP * K.shape[0] * self.n * (self.n + 100) if fits else np.inf
         return dense, 3e-4 + _SPARSE_FLOP * float(_widths(K) @ _widths(K))
 
@@ -82,9 +85,9 @@ class Dense:
             K = self.matrices[i]
             assert K is not None
             dense, sparse = self._gram_seconds(K)
-            root = weighted(K.toarray() if sp.issparse(K) and dense < sparse else K, np.sqrt(W))
+            root = weighted(K.toarray() if is_sparse(K) and dense < sparse else K, np.sqrt(W))
             product = root.T @ root
-            self._grams[i] = W, product.toarray() if sp.issparse(product) else product
+            self._grams[i] = W, product.toarray() if is_sparse(product) else product
         return self._grams[i][1]
 
     def factorise(self, weights: Sequence[Weight], constant: Entries | None) -> Solver:
@@ -139,7 +142,7 @@ class Banded:
             return int(widest)
 
         own = band(np.arange(self.n))
-        if own <= 8 or products > 3e7 or (constant is not None and not sp.issparse(constant)):
+        if own <= 8 or products > 3e7 or (constant is not None and not is_sparse(constant)):
             return None, own
         pattern = sum([abs(K).T @ abs(K) for K in short] + ([] if constant is None else [abs(constant)]))
         order = reverse_cuthill_mckee(sp.csr_matrix(pattern), symmetric_mode=True)
@@ -155,7 +158,7 @@ class Banded:
             if K is None or long is None:
                 band[0, position] += W
             elif K.nnz:
-                grams.append(K.T @ weighted(K, W[~long] if np.ndim(W) else W))
+                grams.append(K.T @ weighted(K, _on_rows(W, ~long)))
         for gram in map(sp.coo_array, grams):
             rows, columns = position[gram.row], position[gram.col]
             lower = (rows >= columns) & (gram.data != 0)
@@ -164,14 +167,14 @@ class Banded:
 
     def factorise(self, weights: Sequence[Weight], constant: Entries | None) -> Solver:
         rows = [
-            weighted(K[long], np.sqrt(W[long] if np.ndim(W) else W))
+            weighted(K[long], np.sqrt(_on_rows(W, long)))
             for K, long, W in zip(self.matrices, self._long, weights, strict=True)
             if K is not None and long is not None and long.any()
         ]
         band, order = self._band(weights, constant), slice(None) if self.order is None else self.order
         if not rows:
             return self._reordered(_banded_cholesky(band, _is_definite(self.matrices, weights)))
-        B = np.vstack([K.toarray() if sp.issparse(K) else K for K in rows])[:, order]
+        B = np.vstack([K.toarray() if is_sparse(K) else K for K in rows])[:, order]
         band[0] += 1e-9 * np.einsum("ij,ij->j", B, B)  # Woodbury's identity cancels if the band is nearly singular
         inner = _banded_cholesky(band)
         solved = inner(B.T)
@@ -207,7 +210,7 @@ def cheapest(
 ) -> Dense | Banded | None:
     """The form of Q with the least work for a typical run, among those that fit. ``constant`` is added to Q."""
     forms: list[Dense | Banded] = [Dense(matrices, n)]
-    if n > _ALWAYS_DENSE and (constant is None or sp.issparse(constant)):
+    if n > _ALWAYS_DENSE and (constant is None or is_sparse(constant)):
         forms.append(Banded(matrices, n, constant))
     fitting = [form for form in forms if form.cost.memory <= memory]
     return min(fitting, key=lambda form: form.cost.factor + 50 * form.cost.solve, default=None)

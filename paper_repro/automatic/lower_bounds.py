@@ -8,10 +8,9 @@ make Kᵀp = −∇f(x) at our x, which then attains the infimum; all multiplier
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
-from .._checks import Array
+from .._checks import Array, is_sparse
 from ..functions import LeastSquares, Quadratic
 from ..functions.base import length
 from .metrics import Factorised, Family
@@ -32,7 +31,7 @@ def _inverse_hessian(family: Family, precision: float) -> Callable[[Array], floa
         return None
     H: Entries = family.constant if family.A is None else family.A.T @ family.A
     root = np.sqrt(family.units)
-    H = (H.toarray() if sp.issparse(H) else H) / np.outer(root, root)
+    H = (H.toarray() if is_sparse(H) else H) / np.outer(root, root)
     H.flat[:: n + 1] -= 10 * n * precision  # less than H by more than its rounding, so its inverse is more than H's
     factor, failed = lapack.dpotrf(H)
     return None if failed else lambda r: length(blas.dtrsv(factor, r / root, trans=1)) ** 2

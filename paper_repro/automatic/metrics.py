@@ -5,16 +5,15 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
-import scipy.sparse as sp
 
-from .._checks import Array
+from .._checks import Array, Weight, is_sparse
 from .._grids import Gradient, Identity
 from .._linear import Matrix, Operator
 from .._optimality import feature_scale
 from ..functions import LeastSquares, Quadratic, Smooth
 from ..functions.smooth import LinearModel
 from . import factorised
-from .step import Metric, Term, Weight
+from .step import Metric, Term
 from .structure import Basis, Entries, diagonal_gram, entries, has_formula, leaves
 
 
@@ -39,7 +38,7 @@ class Family(ABC):
 
     def _balance(self, curvatures: Array, matrices: Sequence[Entries | None]) -> None:
         """Columns take their units from f or else from their lengths. ``None`` stands for unknown entries."""
-        squares = [None if K is None else K.power(2) if sp.issparse(K) else K * K for K in matrices]
+        squares = [None if K is None else K.power(2) if is_sparse(K) else K * K for K in matrices]
         self.curved = bool(curvatures.any())
         lengths = reduce(np.add, [S.sum(axis=0) for S in squares if S is not None], np.zeros(self.size))
         scale = feature_scale(curvatures if self.curved else lengths)
@@ -59,7 +58,8 @@ class Factorised(Family):
     def __init__(self, f: Smooth, terms: Sequence[Term], size: int, memory: float) -> None:
         super().__init__(f, terms, size)
         # H = Aᵀ·curvature·A + constant, and A = None is the identity.
-        self.A, self.curvature, self.constant = None, 0.0, None
+        self.A, self.constant = None, None
+        self.curvature: Weight = 0.0
         if isinstance(f, LinearModel):
             self.A, self.curvature = None if isinstance(f.A, Identity) else entries(f.A), f.curvature
         elif isinstance(f, Quadratic):

@@ -14,18 +14,15 @@ This is the T of (3.3) for the variables Q^{1/2}x and the operator W^{1/2}KQ^{�
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Weight
 from .._grids import Identity
 from .._linear import Operator
 from ..functions import Proximable
 from ..functions.base import length
-
-Weight = Any
-"""One number, or one for each row of K."""
 
 
 def weighted_length(vector: Array, weights: Weight) -> float:
@@ -64,7 +61,7 @@ class Term:
         z = self.phi._prox(argument, 1 / W)
         return z, W * (argument - z)
 
-    def ascend(self, s: Array, p: Array, W: Weight, relaxation: Any) -> tuple[Array, Array]:
+    def ascend(self, s: Array, p: Array, W: Weight, relaxation: float) -> tuple[Array, Array]:
         """The relaxed p⁺, and its pull Kᵀp⁺."""
         p = p + relaxation * (self.subgradient(s, p, W)[1] - p)
         return p, self.pull(p)
@@ -89,7 +86,7 @@ class Metric:
     gradient: Callable[[Array], Array]
     forward: Callable[[Array], Array] = np.asarray
     backward: Callable[[Array], Array] = np.asarray
-    inverse: Weight = None
+    inverse: Weight | None = None
     """Q⁻¹, if it is diagonal in those coordinates."""
     affine_gradient: tuple[Weight, Array] | None = None
     """The slope and the offset of ∇f in those coordinates, if it is affine with a diagonal slope."""
@@ -113,7 +110,7 @@ class Step(NamedTuple):
     push: Array
 
 
-def step(u: Point, terms: Sequence[Term], weights: Sequence[Weight], Q: Metric, relaxation: Any) -> Step:
+def step(u: Point, terms: Sequence[Term], weights: Sequence[Weight], Q: Metric, relaxation: float) -> Step:
     """u + ρ(Tu − u)."""
     force = Q.gradient(u.x) + u.pull
     descent = Q.solve(force)

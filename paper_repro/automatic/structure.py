@@ -8,7 +8,7 @@ import scipy.fft
 import scipy.ndimage
 import scipy.sparse as sp
 
-from .._checks import Array, Grid
+from .._checks import Array, Grid, is_sparse
 from .._grids import Convolution, Fourier, Gradient, Identity, Selection
 from .._linear import Matrix, Operator, Product, Scaled, Sum, Transpose
 from .._spectral import gram_bound
@@ -111,7 +111,7 @@ def diagonal_gram(K: Operator) -> Array | float | None:
             return K.squared_columns()
         case Scaled() if np.ndim(K.rows) == 0 and (inner := diagonal_gram(K.D)) is not None:
             return inner * (K.rows * K.columns) ** 2
-        case Matrix() if sp.issparse(K.A) and np.diff(K.A.indptr).max(initial=0) <= 1:
+        case Matrix() if is_sparse(K.A) and np.diff(K.A.indptr).max(initial=0) <= 1:
             return K.squared_columns()
     return None
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Weight
 from ..functions.base import length
 from .metrics import Factorised, Family
-from .step import Term, Weight, weighted_length
+from .step import Term, weighted_length
 
 _SCHEDULE = itertools.accumulate(itertools.repeat(None, 120), lambda k, _: min(1.25 * k, k + 100), initial=5.0)
 CHANGES = tuple(map(round, _SCHEDULE))

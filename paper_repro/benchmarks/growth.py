@@ -48,7 +48,8 @@ def run(sources: Sources) -> Iterator[Measurement]:
             scipy.sparse.save_npz(Path(folder, "A.npz"), data.A, compressed=False)
             np.save(Path(folder, "y.npy"), data.y)
             peak = in_new_process(memory_of_fit, folder)
-        size = sum(part.nbytes for part in (data.A.data, data.A.indices, data.A.indptr, data.y))
+        A = scipy.sparse.csr_array(data.A)
+        size = sum(part.nbytes for part in (A.data, A.indices, A.indptr, data.y))
         yield Measurement(
             f"peak memory, {data.A.shape[0]:,}×{data.A.shape[1]:,}", peak / 1e6, "the data", size / 1e6, "MB", 3
         )

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from sklearn.base import BaseEstimator
 from sklearn.linear_model import LogisticRegression
 
 from .._checks import Array, MatrixLike
@@ -23,7 +24,7 @@ NEEDS = ("skglm", "celer")
 TOLERANCES = 10 ** -np.arange(1, 12, 0.5)
 
 
-def liblinear(tau: float, rows: int, tol: float) -> Any:
+def liblinear(tau: float, rows: int, tol: float) -> BaseEstimator:
     # scikit-learn 1.8 replaced penalty= by l1_ratio=.
     old = inspect.signature(LogisticRegression).parameters["l1_ratio"].default is None
     l1: dict[str, Any] = {"penalty": "l1"} if old else {"l1_ratio": 1}
@@ -32,13 +33,13 @@ def liblinear(tau: float, rows: int, tol: float) -> Any:
     )
 
 
-def _skglm(tau: float, rows: int, tol: float) -> Any:
+def _skglm(tau: float, rows: int, tol: float) -> BaseEstimator:
     from skglm import SparseLogisticRegression
 
     return SparseLogisticRegression(tau, tol=tol, max_iter=200, fit_intercept=False)
 
 
-def _celer(tau: float, rows: int, tol: float) -> Any:
+def _celer(tau: float, rows: int, tol: float) -> BaseEstimator:
     from celer import LogisticRegression
 
     return LogisticRegression(1 / (tau * rows), tol=tol, max_iter=200)
@@ -47,7 +48,7 @@ def _celer(tau: float, rows: int, tol: float) -> Any:
 PEERS = {"LIBLINEAR": (liblinear, "csr", "C"), "skglm": (_skglm, "csc", "F"), "celer": (_celer, "csc", "F")}
 
 
-def _fitting(model: Any, A: MatrixLike, y: Array) -> Callable[[], Array]:
+def _fitting(model: BaseEstimator, A: MatrixLike, y: Array) -> Callable[[], Array]:
     return lambda: model.fit(A, y).coef_.ravel()
 
 

@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 from sklearn.datasets import dump_svmlight_file
 
 from ..data.reading.reader import read_training
@@ -22,7 +23,7 @@ def cost_of_reading(path: str) -> None:
 
 def run(sources: Sources) -> Iterator[Measurement]:
     data = sources.load("a9a")
-    table = pd.DataFrame(data.A.toarray().astype(int)).add_prefix("x").assign(label=data.y.astype(int))
+    table = pd.DataFrame(csr_array(data.A).toarray().astype(int)).add_prefix("x").assign(label=data.y.astype(int))
     with TemporaryDirectory() as folder:
         small, large = Path(folder, "small"), Path(folder, "large")
         dump_svmlight_file(data.A, data.y, str(small), zero_based=False)

@@ -31,7 +31,7 @@ def print_json(value: object) -> None:
     print(json.dumps(_strict(value), indent=2, allow_nan=False))
 
 
-def _strict(value: object) -> Any:
+def _strict(value: object) -> object:
     if isinstance(value, dict):
         return {key: _strict(part) for key, part in value.items()}
     return None if isinstance(value, float) and not math.isfinite(value) else value

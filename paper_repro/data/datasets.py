@@ -6,12 +6,12 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array, choice
+from .._checks import Array, MatrixLike, choice
 from ..errors import InputError
 from .reading.libsvm import LibsvmLayout, read_rows
 from .reading.options import ReadOptions
@@ -25,7 +25,7 @@ class Dataset:
     """Rows A and labels y in ±1. For the image, A holds the pixels and y is empty."""
 
     name: str
-    A: Any
+    A: MatrixLike
     y: Array
 
     def sha256(self) -> str:

@@ -97,7 +97,7 @@ class Contest:
             values.append(self.objective(x))
             return values[-1], values[-1] - self.optimum
 
-        def unstable(state: Any = None) -> bool:
+        def unstable(state: object = None) -> bool:
             return not values[-1] <= values[0] * (1 + TARGET)
 
         budget = int(min(self.budget, np.ceil(to_beat)))
@@ -123,7 +123,7 @@ class Contest:
     def untuned(self, method: Method[Any], **options: Any) -> pd.DataFrame:
         return self.curve(lambda seed: method, random=hasattr(method, "activation"), **options)
 
-    def tuned(self, kind: Any, *problem: Any, **options: Any) -> pd.DataFrame:
+    def tuned(self, kind: Callable[..., Any], *problem: Any, **options: Any) -> pd.DataFrame:
         """The curve of ``kind(*problem)`` at the best of thirteen settings of its steps."""
         default = kind(*problem)
         names = ["gamma", "lam"] if hasattr(default, "lam") else ["gamma"]

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from .._checks import choice, count, number
+from .._checks import Graph, choice, count, number
 from ..data import limits
 from ..data.reading.edge_list import find_graph
 from ..data.reading.options import ReadOptions
@@ -42,7 +41,7 @@ class FitOptions:
             return None
         return DEFAULT_FOLDS if self.cv is None else self.cv
 
-    def check(self, ranks: int | None) -> Any:
+    def check(self, ranks: int | None) -> "Graph | None":
         """Refuse what can be refused before the data is read; return the graph, if the algorithm has one."""
         if sum(flag is not None for flag in (self.tau, self.tau_ratio, self.cv)) > 1:
             raise InputError("give at most one of --tau, --tau-ratio and --cv")

@@ -1,10 +1,10 @@
 """Statistics of the features, added up over all processes."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
 from .._checks import Array, MatrixLike
 from ..data.reading.reader import TrainingData
@@ -44,7 +44,7 @@ class Scales:
 
     @classmethod
     def of(cls, data: TrainingData, group: Group) -> "Scales":
-        def total(own: Any) -> Array:
+        def total(own: ArrayLike) -> Array:
             return group.sum([own], ordered=True)  # the offsets go into a checkpoint's hash of the data
 
         m = data.n_rows

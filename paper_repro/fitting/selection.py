@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array, MatrixLike
+from .._checks import Array, MatrixLike, is_sparse
 from ..data.reading.reader import TrainingData
 from ..errors import InputError
 from ..functions.smooth import softplus
@@ -77,7 +77,7 @@ def _refilled(data: TrainingData, weights: Array, group: Group) -> MatrixLike:
     total, known = group.sum([[data.A.T @ weights - gaps.T @ weights, weights.sum() - filled.T @ weights]])
     mean = np.divide(total, known, out=np.zeros_like(total), where=known > 1e-12)
     change = scipy.sparse.csr_array(filled.multiply(mean)) - gaps
-    return data.A + (change if scipy.sparse.issparse(data.A) else change.toarray())
+    return data.A + (change if is_sparse(data.A) else change.toarray())
 
 
 class _Fold:

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.sparse
+from numpy.typing import ArrayLike
 
 from .._checkpoint import Checkpoint
-from .._checks import Array, Graph
+from .._checks import Array, Graph, is_sparse
 from ..algorithms.base import Certificate, Method
 from ..data import limits
 from ..data.reading.layout import TableLayout
@@ -190,7 +190,7 @@ def _own_shard(pattern: Path, mpi: MPITransport) -> Path:
     return own
 
 
-def _problem(data: TrainingData, tau: Any, options: FitOptions, rows: Array | None = None) -> LogisticProblem:
+def _problem(data: TrainingData, tau: ArrayLike, options: FitOptions, rows: Array | None = None) -> LogisticProblem:
     if not np.any(tau):
         raise InputError(
             "no feature is correlated with the labels, so tau_max is 0 and --tau-ratio means nothing; give --tau"
@@ -216,9 +216,7 @@ def _local_method(problem: LogisticProblem, data: TrainingData, options: FitOpti
 def _settings(group: Group, data: TrainingData, tau: float, options: FitOptions) -> dict[str, Any]:
     """The flags that a resumed run must repeat, in the order in which to blame them."""
     digest = hashlib.sha256()
-    for part in (
-        (data.A.data, data.A.indices, data.A.indptr, data.y) if scipy.sparse.issparse(data.A) else (data.A, data.y)
-    ):
+    for part in (data.A.data, data.A.indices, data.A.indptr, data.y) if is_sparse(data.A) else (data.A, data.y):
         digest.update(np.ascontiguousarray(part).data)
     hashes = group.gather([digest.hexdigest()])
     flags = {f"--{name}": getattr(options, name) for name in ("algorithm", "mode", "intercept", "standardize", "seed")}

@@ -118,12 +118,12 @@ class Proximable(Function):
         return x if np.isfinite(self(x)) else self.prox(x, 1e-30)
 
 
-def indicator(excess: Any, size: Any) -> float:
+def indicator(excess: Weight | np.floating, size: Weight | np.floating) -> float:
     """0 if a constraint on quantities of this size is exceeded by rounding at most, else infinity."""
     return 0.0 if np.all(excess <= 1e-9 * np.abs(size) + 1e-12) else np.inf
 
 
-def share_within(sizes: Any, limits: Any) -> float:
+def share_within(sizes: ArrayLike, limits: ArrayLike) -> float:
     """The largest θ ≤ 1 with θ · sizes ≤ limits, for limits ≥ 0."""
     sizes, limits = np.broadcast_arrays(sizes, limits)
     over = sizes > limits

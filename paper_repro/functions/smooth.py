@@ -17,7 +17,7 @@ from .base import Smooth
 class LinearModel(Smooth):
     """Σ_i loss_i((Ax)_i), where loss_i ≥ 0 and loss_i'' is at most ``curvature`` (one number, or one per row)."""
 
-    curvature: Any = 1.0
+    curvature: Weight = 1.0
     floor = 0.0
 
     def __init__(self, A: Operator) -> None:
@@ -29,7 +29,7 @@ class LinearModel(Smooth):
     def lipschitz(self) -> float:
         if np.ndim(self.curvature):
             return self.A.scaled(np.sqrt(self.curvature)).squared_norm
-        return self.curvature * self.A.squared_norm
+        return float(self.curvature) * self.A.squared_norm
 
     def rescaled_lipschitz(self, scale: Array) -> float:
         return self.A.scaled(np.sqrt(self.curvature), scale).squared_norm

@@ -1,12 +1,10 @@
 """With an intercept, a constant can be taken off any feature. Doing so for those far from 0, such as timestamps,
 saves the digits that would cancel, and saves first-order methods many passes."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array, MatrixLike
+from .._checks import Array, MatrixLike, is_sparse
 from ..network.transport import ALONE, Group
 
 
@@ -15,22 +13,22 @@ def worth_removing(mean: Array, deviation: Array, full: Array) -> Array:
     return np.where(full & (np.abs(mean) > deviation), mean, 0.0)
 
 
-def offsets(A: Any) -> Array:
-    sparse, found = scipy.sparse.issparse(A), np.zeros(A.shape[1])
-    full = np.flatnonzero(np.bincount(A.indices, minlength=A.shape[1]) == A.shape[0] if sparse else A.all(axis=0))
+def offsets(A: MatrixLike) -> Array:
+    found = np.zeros(A.shape[1])
+    full = np.flatnonzero(np.bincount(A.indices, minlength=A.shape[1]) == A.shape[0] if is_sparse(A) else A.all(axis=0))
     for start in range(0, len(full), block := max(1, 2**22 // A.shape[0])):
         columns = full[start : start + block]
-        part = A[:, columns].toarray() if sparse else A[:, columns]
+        part = A[:, columns].toarray() if is_sparse(A) else A[:, columns]
         with np.errstate(over="ignore", invalid="ignore"):
-            found[columns] = worth_removing(part.mean(axis=0), part.std(axis=0), part.all(axis=0))
+            found[columns] = worth_removing(part.mean(axis=0), part.std(axis=0), np.all(part, axis=0))
     return found
 
 
-def shifted(A: Any, offset: Array) -> Any:
+def shifted(A: MatrixLike, offset: Array) -> MatrixLike:
     """A minus the offsets. The intercept for it is b + ⟨offset, x⟩."""
     if not offset.any():
         return A
-    if scipy.sparse.issparse(A):
+    if is_sparse(A):
         return scipy.sparse.csr_array((A.data - offset[A.indices], A.indices, A.indptr), shape=A.shape)
     return A - offset
 

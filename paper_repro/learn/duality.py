@@ -10,10 +10,9 @@ helps a feature without a penalty, whose force must vanish, so θ is first corre
 """
 
 import numpy as np
-import scipy.sparse
 from scipy.special import entr, expit
 
-from .._checks import Array
+from .._checks import Array, is_sparse
 from ..functions.smooth import softplus
 from ..network.transport import Sums
 from .objective import LogisticObjective
@@ -54,7 +53,7 @@ def _balanced(problem: LogisticObjective, theta: Array, free: Array, wanted: Arr
     That makes their forces exactly the ``wanted`` ones. None if the step is too long to keep θ in [0, 1].
     """
     B, c, y = problem.A[:, free], problem.weights, problem.y
-    B = B.toarray() if scipy.sparse.issparse(B) else B
+    B = B.toarray() if is_sparse(B) else B
     if problem.intercept:
         B, wanted = np.column_stack([B, np.ones(len(B))]), np.append(wanted, 0)
     curvature = theta * (1 - theta)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array, Weight, count
+from .._checks import Array, Weight, count, is_sparse
 from ..errors import InputError
 from ..functions import L1, Box, LogisticLoss, Proximable
 from ..network.transport import ALONE
@@ -73,7 +73,7 @@ class LogisticProblem(LogisticObjective):
         A, y, weights = (a if rows is None else a[rows] for a in (self.A, self.y, self.weights))
         if self.intercept:
             ones = np.ones((len(y), 1))
-            A = scipy.sparse.hstack([A, ones], format="csr") if scipy.sparse.issparse(A) else np.hstack([A, ones])
+            A = scipy.sparse.hstack([A, ones], format="csr") if is_sparse(A) else np.hstack([A, ones])
         if np.ptp(weights) == 0 and weights[0] > 0:
             return LogisticLoss(A, y, scale=weights[0])
         return LogisticLoss(A, y, scale=1.0, weights=weights)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._checks import Array, MatrixLike, common_size, number, per_entry, size_of, vector
+from .._checks import Array, MatrixLike, common_size, is_sparse, number, per_entry, size_of, vector
 from .._linear import Operator, as_matrix
 from ..errors import InputError
 from ..functions import Box
@@ -38,9 +38,9 @@ def tau_max(
     return float(np.max(np.abs(group.sum([A.T @ (c * residual)])) / penalty) / 2)
 
 
-def column_sizes(A: Any) -> Array:
+def column_sizes(A: MatrixLike) -> Array:
     """The largest magnitude in each column."""
-    if not scipy.sparse.issparse(A):
+    if not is_sparse(A):
         return np.maximum(A.max(axis=0), -A.min(axis=0))
     sizes = np.zeros(A.shape[1])
     np.maximum.at(sizes, A.indices, np.abs(A.data))
@@ -86,7 +86,7 @@ class LogisticObjective:
         self.mu = number(mu, "mu", zero=True)
         self.D = self._differences(D) if self.mu else None
 
-    def _normalised(self, weights: Any) -> Array:
+    def _normalised(self, weights: ArrayLike) -> Array:
         weights = vector(weights, "the sample weights", self.rows)
         if weights.min() < 0 or not weights.any():
             raise InputError("the sample weights must be >= 0 and not all zero")
@@ -94,7 +94,7 @@ class LogisticObjective:
             raise InputError("one of the two classes has weight 0 in every row, so the intercept has no finite optimum")
         return weights / weights.sum()
 
-    def _per_feature(self, value: Any, name: str, neutral: float) -> Array:
+    def _per_feature(self, value: ArrayLike | None, name: str, neutral: float) -> Array:
         full = np.full(self.size, neutral)
         if value is not None:
             value = per_entry(value, name, infinite=neutral != 0)
@@ -102,14 +102,16 @@ class LogisticObjective:
             full[: self.n_features] = value
         return full
 
-    def _differences(self, D: Any) -> Any:
+    def _differences(self, D: MatrixLike | Operator | None) -> scipy.sparse.csr_array | None:
         q = self.n_features
         if D is None:
             D = scipy.sparse.eye_array(q, q, k=1, format="csr")[:-1] - scipy.sparse.eye_array(q - 1, q)
-        D = scipy.sparse.csr_array(as_matrix(D.toarray() if hasattr(D, "matvec") else D, "D"))
-        common_size({"a row of the data": q, "a row of D": D.shape[1]})
-        padded = scipy.sparse.csr_array((D.data, D.indices, D.indptr), shape=(D.shape[0], self.size))
-        return padded if D.count_nonzero() else None
+        elif hasattr(D, "matvec") and hasattr(D, "toarray"):  # an operator, ours or another library's
+            D = D.toarray()
+        rows = scipy.sparse.csr_array(as_matrix(D, "D"))
+        common_size({"a row of the data": q, "a row of D": rows.shape[1]})
+        padded = scipy.sparse.csr_array((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], self.size))
+        return padded if rows.count_nonzero() else None
 
     def margins(self, x: Array) -> Array:
         scores = self.A @ x[: self.n_features]
@@ -132,7 +134,7 @@ class LogisticObjective:
 
     @cached_property
     def largest(self) -> float:
-        entries = self.A.data if scipy.sparse.issparse(self.A) else self.A
+        entries = self.A.data if is_sparse(self.A) else self.A
         return float(max(entries.max(initial=0), -entries.min(initial=0)))
 
     @cached_property
@@ -161,8 +163,8 @@ class LogisticObjective:
         unit = np.ones(self.size)
         unit[: self.n_features] = np.where(extreme, np.ldexp(1.0, np.frexp(self.sizes)[1] - 1), 1.0)
 
-        def per_unit(M: Any) -> MatrixLike:
-            if scipy.sparse.issparse(M):
+        def per_unit(M: MatrixLike) -> MatrixLike:
+            if is_sparse(M):
                 return scipy.sparse.csr_array((M.data / unit[M.indices], M.indices, M.indptr), shape=M.shape)
             return M / unit[: M.shape[1]]
 

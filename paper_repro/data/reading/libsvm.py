@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -31,7 +30,7 @@ class LibsvmRows:
     """A file's rows. Column j of ``A`` is the index j as written."""
 
     path: Path
-    A: Any
+    A: scipy.sparse.csr_array
     labels: Labels
     first_zero: int | None
     """The first line that uses index 0."""
@@ -58,7 +57,7 @@ def _tidied(pairs: str, where: str) -> str:
     return " ".join(entries[index] for index in sorted(entries))
 
 
-def _parse(rows: Sequence[str]) -> Any:
+def _parse(rows: Sequence[str]) -> scipy.sparse.csr_matrix:
     text = "\n0 ".join(["", *rows]).encode()
     # scikit-learn's parser also takes nan, 1_000 and other things that we do not.
     if text.translate(None, _PLAIN):
@@ -123,7 +122,7 @@ class LibsvmLayout:
     def describe(self) -> str:
         return f"LIBSVM text, indices from {self.index_base}"
 
-    def encode(self, rows: LibsvmRows) -> Any:
+    def encode(self, rows: LibsvmRows) -> scipy.sparse.csr_array:
         """The rows as a matrix of this width. It takes over the rows' arrays."""
         if self.index_base == 1 and rows.first_zero is not None:
             raise InputError(

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._checks import Array
+from ..._checks import Array, MatrixLike
 from ...errors import InputError
 from ...network.transport import Group
 from . import libsvm, table
@@ -33,7 +33,7 @@ _PAIRS = re.compile(r"([^\s,;:]+\s+)?(qid|[+-]?\d+):[^\s;:]+(\s+\S+:\S+|\s*$)")
 class TrainingData:
     """This process's rows with labels in ±1, and what all processes agreed on."""
 
-    A: Any
+    A: MatrixLike
     y: Array
     labels: Classes
     layout: Layout
@@ -54,7 +54,7 @@ class TrainingData:
 class NewData:
     """Rows to predict. ``y`` is 0 where there is no label; ``numbers`` counts the file's rows from 1."""
 
-    A: Any
+    A: MatrixLike
     y: Array
     numbers: Array
     filled_cells: Mapping[str, int] = field(default_factory=dict)
@@ -124,7 +124,7 @@ def _gap_matrix(gaps: Mapping[int, Array], shape: tuple[int, int]) -> scipy.spar
     return scipy.sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=shape)
 
 
-def _dropping(path: Path, A: Any, y: Array, kept: Array) -> tuple[Any, Array]:
+def _dropping(path: Path, A: MatrixLike, y: Array, kept: Array) -> tuple[MatrixLike, Array]:
     if kept.all():
         return A, y
     warnings.warn(f"{path}: {np.sum(~kept):,} row(s) with a missing value were dropped", stacklevel=2)

@@ -5,10 +5,11 @@ import itertools
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..._checks import T
 from ...errors import InputError
 from .. import limits
 from .arff import is_arff, read_arff
@@ -30,7 +31,7 @@ def is_workbook(path: Path) -> bool:
     return start == b"PK\x03\x04"
 
 
-def sample(items: Iterator[Any], size: Any) -> list[Any]:
+def sample(items: Iterator[T], size: Callable[[T], int]) -> list[T]:
     """The first few items: enough to judge a file by, and fewer if they are huge."""
     taken, total = [], 0
     for item in items:

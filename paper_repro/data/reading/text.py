@@ -32,7 +32,7 @@ class NotUTF8(InputError):
 
 
 @contextmanager
-def open_bytes(path: Path) -> Iterator[Any]:
+def open_bytes(path: Path) -> Iterator[io.BufferedReader]:
     """The file's bytes, unpacked if its first ones say that it is compressed."""
     try:
         if path.exists() and not path.is_file():

@@ -1,8 +1,7 @@
 """The quadratic model with a term μ‖Dx‖₁, solved by Algorithm 1."""
 
-from typing import Any
-
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..._checks import Array
 from ..._optimality import feature_scale
@@ -18,7 +17,7 @@ _SQUARED_NORM = 6.0
 
 
 def minimise_with_h(
-    H: Hessian, model: kernels.Model, D: Any, mu: float, p: Array, gamma: float, reduction: float
+    H: Hessian, model: kernels.Model, D: csr_array, mu: float, p: Array, gamma: float, reduction: float
 ) -> tuple[Array, Array, float]:
     """The minimiser, the multiplier of the h term, and the γ to start from next time. ``p`` is the last multiplier."""
     centre, gradient, tau, lower, upper = model

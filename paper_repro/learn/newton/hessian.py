@@ -1,5 +1,6 @@
 """The loss's Hessian on a working set of columns: formed if that is cheaper, otherwise only applied."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
@@ -10,7 +11,7 @@ import numpy as np
 import scipy.sparse
 from threadpoolctl import ThreadpoolController
 
-from ..._checks import Array
+from ..._checks import Array, MatrixLike, is_sparse
 from ..._spectral import gram_bound
 from ...errors import InputError
 from ...network.transport import ALONE, Group
@@ -29,13 +30,13 @@ class WorkingSet:
     """Some columns of the data. ``pairs`` is the work of forming their Gram matrix."""
 
     columns: Array
-    B: Any
+    B: MatrixLike
     pairs: float
 
     @classmethod
-    def of(cls, A: Any, columns: Array) -> "WorkingSet":
+    def of(cls, A: MatrixLike, columns: Array) -> "WorkingSet":
         everything = len(columns) == A.shape[1]
-        if not scipy.sparse.issparse(A):
+        if not is_sparse(A):
             # BLAS does about ten dense pairs in the time of one sparse one.
             return cls(columns, A if everything else A[:, columns], len(A) * len(columns) ** 2 / 20)
         if everything:
@@ -63,7 +64,7 @@ def _blas() -> Any:
 
 def _gram(working: WorkingSet, weights: Array) -> Array:
     B, (rows, width) = working.B, working.B.shape
-    if not scipy.sparse.issparse(B):
+    if not is_sparse(B):
         gram = np.zeros((width, width))
         for start in range(0, rows, block := 2**20 // width):
             part = B[start : start + block] * np.sqrt(weights[start : start + block, None])
@@ -81,8 +82,8 @@ def _gram(working: WorkingSet, weights: Array) -> Array:
         return np.sum(list(threads.map(share, pairwise(rows * i // pieces for i in range(pieces + 1)))), axis=0)
 
 
-def _squares(B: Any, weights: Array) -> Array:
-    if scipy.sparse.issparse(B):
+def _squares(B: MatrixLike, weights: Array) -> Array:
+    if is_sparse(B):
         return kernels.weighted_squares(kernels.unsigned(B), weights, B.shape[1])
     return np.einsum("i,ij,ij->j", weights, B, B)
 
@@ -97,7 +98,7 @@ class Hessian:
     def __init__(
         self, working: WorkingSet, weights: Array, intercept: bool, formed: bool, group: Group = ALONE
     ) -> None:
-        B, width, sparse = working.B, len(working.columns), scipy.sparse.issparse(working.B)
+        B, width, sparse = working.B, len(working.columns), is_sparse(working.B)
         self.weights, self.total, self.formed = weights, float(group.sum([weights.sum()])), formed
         self.group = group
         self.mean = group.sum([B.T @ weights]) / self.total if intercept else np.zeros(width)
@@ -127,7 +128,7 @@ class Hessian:
         *rows, root = self.parts
         return self.group.sum([model_kernels.product((*rows, np.zeros_like(root)), x)]) - root * (root @ x)
 
-    def bound(self, scale: Array, product: Any) -> float:
+    def bound(self, scale: Array, product: Callable[..., Array]) -> float:
         """An upper bound on the norm of diag(scale)·H·diag(scale)."""
         if self.formed:
             return float(np.linalg.eigvalsh(scale[:, None] * self.parts[0] * scale)[-1])

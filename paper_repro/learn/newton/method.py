@@ -6,10 +6,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike
 
-from ..._checks import Array, vector
+from ..._checks import Array, is_sparse, vector
 from ...algorithms.base import Certificate, Deterministic, Report
 from ...errors import InputError
 from ...network.transport import ALONE, Group
@@ -153,7 +152,7 @@ class ProximalNewton(Deterministic[State]):
 
     def _by_class(self, slope: Array) -> Array:
         A, y = self.data.A, self.data.y
-        if scipy.sparse.issparse(A):
+        if is_sparse(A):
             return products_by_class(unsigned(A), slope, y, A.shape[1])
         return np.array([slope * (y < 0), slope * (y > 0)]) @ A
 

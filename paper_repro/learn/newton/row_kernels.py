@@ -1,9 +1,9 @@
 """Compiled loops over the rows of the data. Sparse rows come as CSR's (values, columns, pointers)."""
 
 import math
-from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..._checks import Array
 from ..._compile import kernel
@@ -11,7 +11,7 @@ from ..._compile import kernel
 Rows = tuple[Array, Array, Array]
 
 
-def unsigned(A: Any) -> Rows:
+def unsigned(A: csr_array) -> Rows:
     """Unsigned indices spare the compiled loops a test for negative ones."""
     indices, pointers = (np.ascontiguousarray(a).view(f"u{a.itemsize}") for a in (A.indices, A.indptr))
     return np.ascontiguousarray(A.data), indices, pointers
