@@ -135,9 +135,8 @@ def solve(
             status = "interrupted"
         result = run.result(status)
     if warn and status not in ("converged", "stopped"):
-        warnings.warn(
-            explain(method.name, result, tol, method.advice(), run.precision), ConvergenceWarning, stacklevel=2
-        )
+        message = explain(method.name, result, tol, method.advice(), run.precision, method.stable_if)
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return result
 
 
@@ -260,12 +259,19 @@ class _Run:
         )
 
 
-def explain(name: str, result: Result, tol: float, advice: str = "", precision: float = DOUBLE) -> str:
+def explain(
+    name: str,
+    result: Result,
+    tol: float,
+    advice: str = "",
+    precision: float = DOUBLE,
+    stable_if: str = Method.stable_if,
+) -> str:
     """Why a run did not converge, and what to try."""
     if result.status == "diverged":
         return (
             f"{name} diverged after {result.n_passes} passes: the iterates blew up or became NaN. Check that "
-            "the steps are within the theorem's range, and that your own gradient and its bound are right."
+            f"{stable_if}, and that your own gradient and its bound are right."
         )
     reached = f"{result.n_passes} passes, with relative error {result.error:.2e} (tolerance {tol:g})"
     if result.status == "interrupted":

@@ -86,7 +86,7 @@ def test_contradictory_constraints_never_converge():
 
 def test_divergence_stops_at_once():
     problem = Problem(LeastSquares(A, b))
-    with pytest.warns(ConvergenceWarning, match="diverged"):
+    with pytest.warns(ConvergenceWarning, match="diverged .* the steps are within"):
         result = solve(SPDFP2O(problem, 4 * problem.beta, check_steps=False))
     assert (result.status, result.converged) == ("diverged", False)
     assert result.n_passes < 60

@@ -82,6 +82,7 @@ class Automatic(Method[State]):
 
     problem: Problem
     reports_each_pass = True
+    stable_if = "the problem is bounded below"  # the user chose no steps
 
     def __init__(self, problem: Problem | FiniteSum) -> None:
         problem = problem if problem.scale is None else problem._original  # the metric does its own scaling

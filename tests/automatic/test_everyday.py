@@ -109,9 +109,10 @@ def test_other_things_that_solve_takes():
     [
         Problem(F.LeastSquares(None, [1.0, 2.0]), F.Box(0, 1), F.Box(3, 4), np.ones((1, 2))),
         Problem(F.Quadratic(np.zeros((2, 2)), [-1.0, 1.0]), F.NonNegative()),
+        Problem(F.Quadratic(np.diag([1.0, 0.0]), [0.0, 1.0]), F.L1(0.1)),
     ],
-    ids=["infeasible", "unbounded"],
+    ids=["infeasible", "unbounded", "blows up"],
 )
 def test_a_problem_without_a_solution_is_not_called_solved(problem):
-    with pytest.warns(ConvergenceWarning):
+    with pytest.warns(ConvergenceWarning, match="bounded below"):
         assert not solve(problem, max_passes=3000).converged
