@@ -45,6 +45,7 @@ sphinx:
     autodoc_inherit_docstrings: false
     add_module_names: false
     napoleon_use_ivar: true
+    napoleon_attr_annotations: false
     nitpick_ignore_regex: [["py:.*", "(numpy|collections)\\..*|NDArray"]]
     mathjax3_config:
       tex:
