@@ -1,4 +1,4 @@
-"""Linear maps D, each with its adjoint and an upper bound on its norm. Images are flat vectors, row by row."""
+"""Linear maps D, each with its adjoint and an upper bound on its norm. An image is flattened row by row."""
 
 from collections.abc import Hashable, Sequence
 

@@ -12,7 +12,7 @@ from .distributed import NetworkMethod, edge_duals
 class DASPDFP2O(Randomized[BlockState], NetworkMethod):
     """Algorithm 5: at each tick a random set of agents take their part of Algorithm 4::
 
-        v_nm⁺ = (w_nm − w_mn)/2                         w_mn is the last message from neighbour m
+        v_nm⁺ = (w_nm − w_mn)/2                         w_mn is m's last message
         y_n⁺  = (I − prox_{(γ/λ)g_n})(y_n + s_n)
         x_n⁺  = half_n − λ(Σ_m v_nm⁺ + y_n⁺)
 

@@ -28,7 +28,9 @@ class State:
 class RandomizedKM(Randomized[State], Method[State]):
     """Find a fixed point of any α-averaged operator T, a random set ζ of blocks at a time::
 
-        x⁺ = x + β_k (T̂^ζ x − x)        T̂^ζ is T on the blocks in ζ and the identity on the rest
+        x⁺ = x + β_k (T̂^ζ x − x)
+
+    T̂^ζ is T on the blocks in ζ, and the identity on the rest.
 
     It converges almost surely if the β_k stay inside (0, 1/α), away from both ends (Lemma 2.3). The
     tolerance applies to ‖Tx − x‖ relative to its first value or, if that is smaller, to ‖x‖. The objective is NaN.

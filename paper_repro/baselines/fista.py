@@ -21,7 +21,9 @@ class State:
 class FISTA(Deterministic[State]):
     """Accelerated proximal gradient for min f(x) + g(x), with γ ≤ β::
 
-        x⁺ = prox_{γg}(z − γ∇f(z)),   t⁺ = (1 + √(1 + 4t²))/2,   z⁺ = x⁺ + (t − 1)/t⁺ · (x⁺ − x)
+        x⁺ = prox_{γg}(z − γ∇f(z))
+        t⁺ = (1 + √(1 + 4t²))/2
+        z⁺ = x⁺ + (t − 1)/t⁺ · (x⁺ − x)
 
     With ``restart``, the momentum is dropped whenever it points uphill. That is the default.
     """

@@ -60,7 +60,7 @@ class L1LogisticRegression(SparseClassifier):
 
     Attributes:
         coef\\_: One row for two classes, otherwise a row for each class.
-        intercept\\_: An entry for each row of the coefficients, as in the attributes below.
+        intercept\\_: An entry for each row of the coefficients. So have the four that follow.
         objective\\_: The objective reached.
         duality_gap\\_: A bound on its excess over the minimum.
         converged\\_: Whether the tolerance was met.
