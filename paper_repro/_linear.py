@@ -41,7 +41,7 @@ class Operator(ABC):
         """Dᵀv."""
 
     def __matmul__(self, x: Any) -> Any:
-        if hasattr(x, "matvec") or is_sparse(x):
+        if hasattr(x, "matvec") or scipy.sparse.issparse(x):
             return Product(self, as_operator(x, "the right factor"))
         x = np.asarray(unmasked(x, "the operand"))
         x = x.astype(float) if x.dtype.kind in "biu" else x
@@ -314,7 +314,7 @@ def measurement(A: MatrixLike, name: str) -> Operator:
         return A
     if hasattr(A, "matvec"):
         return _Foreign(A, name)
-    sparse = is_sparse(A)
+    sparse = scipy.sparse.issparse(A)
     if not (sparse or isinstance(A, np.ndarray)) or A.dtype.kind != "c":
         return Matrix(A, name)
     parts = [as_matrix(part, name) for part in (A.real, A.imag)]
