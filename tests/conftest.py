@@ -20,6 +20,11 @@ QUICK = re.compile(
 )
 
 
+def pytest_make_parametrize_id(val, argname):
+    # Workers must agree on the tests' names, and the bytes of an archive hold the time at which it was made.
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:

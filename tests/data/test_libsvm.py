@@ -15,7 +15,7 @@ CLEAN = "+1 1:0.5 3:-2\n-1 2:1e3\n-1\n+1 1:4 2:5\n"
 ROWS, SIGNS = [[0.5, 0, -2], [0, 1000, 0], [0, 0, 0], [4, 5, 0]], [1, -1, -1, 1]
 FORMS = {
     "clean": CLEAN,
-    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
     "CRLF": CLEAN.replace("\n", "\r\n"),

@@ -36,7 +36,7 @@ def dense(A):
 
 FORMS = {
     "clean": CLEAN,
-    "compressed": gzip.compress(CLEAN.encode(), mtime=0),
+    "compressed": gzip.compress(CLEAN.encode()),
     "semicolons": SEMICOLONS,
     "tabs": CLEAN.replace(",", "\t"),
     "decimal commas": SEMICOLONS.replace(".", ","),
