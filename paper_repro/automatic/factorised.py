@@ -12,8 +12,7 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._checks import Array, Weight, is_sparse
-from .structure import Entries
+from .._checks import Array, MatrixLike, Weight, is_sparse
 
 Solver = Callable[[Array], Array]
 _RIDGES = (1e-13, 1e-10, 1e-7, 1e-4, 1e-1)
@@ -31,7 +30,7 @@ class Cost(NamedTuple):
     memory: float
 
 
-def weighted(K: Entries, W: Weight) -> Entries:
+def weighted(K: MatrixLike, W: Weight) -> MatrixLike:
     """diag(W) K."""
     if not (is_sparse(K) and np.ndim(W)):
         return np.reshape(W, (-1, 1)) * K if np.ndim(W) else W * K
@@ -42,11 +41,11 @@ def _on_rows(W: Weight, rows: Array) -> Weight:
     return np.asarray(W)[rows] if np.ndim(W) else W
 
 
-def _widths(K: Entries) -> Array:
+def _widths(K: MatrixLike) -> Array:
     return np.diff(K.indptr).astype(float) if is_sparse(K) else np.full(len(K), float(K.shape[1]))
 
 
-def _is_definite(matrices: Sequence[Entries | None], weights: Sequence[Weight]) -> bool:
+def _is_definite(matrices: Sequence[MatrixLike | None], weights: Sequence[Weight]) -> bool:
     """If Q may be singular, the least ridge would let rounding move x along its kernel."""
     return any(K is None and np.all(W) for K, W in zip(matrices, weights, strict=True))
 
@@ -68,13 +67,13 @@ class Dense:
 
     name = "a dense factorisation"
 
-    def __init__(self, matrices: Sequence[Entries | None], n: int) -> None:
+    def __init__(self, matrices: Sequence[MatrixLike | None], n: int) -> None:
         self.matrices, self.n = matrices, n
         self._grams: dict[int, tuple[Weight, Array]] = {}
         gram = sum(min(self._gram_seconds(K)) for K in matrices if K is not None)
         self.cost = Cost(gram / 2 + _FLOP * n**3 / 3 + 10 * _READ * n**2, _READ * n**2, 8 * n**2 * (len(matrices) + 3))
 
-    def _gram_seconds(self, K: Entries) -> tuple[float, float]:
+    def _gram_seconds(self, K: MatrixLike) -> tuple[float, float]:
         fits = K.shape[0] * self.n < 2**24 or not is_sparse(K)
         dense = _FLOP * K.shape[0] * self.n * (self.n + 100) if fits else np.inf
         return dense, 3e-4 + _SPARSE_FLOP * float(_widths(K) @ _widths(K))
@@ -90,7 +89,7 @@ class Dense:
             self._grams[i] = W, product.toarray() if is_sparse(product) else product
         return self._grams[i][1]
 
-    def factorise(self, weights: Sequence[Weight], constant: Entries | None) -> Solver:
+    def factorise(self, weights: Sequence[Weight], constant: MatrixLike | None) -> Solver:
         Q = np.zeros((self.n, self.n))
         for i, (K, W) in enumerate(zip(self.matrices, weights, strict=True)):
             if K is None:
@@ -106,7 +105,7 @@ class Banded:
     Unlike that of a general sparse factorisation, its memory is known exactly in advance.
     """
 
-    def __init__(self, matrices: Sequence[Entries | None], n: int, constant: Entries | None) -> None:
+    def __init__(self, matrices: Sequence[MatrixLike | None], n: int, constant: MatrixLike | None) -> None:
         self.matrices, self.n = matrices, n
         self._long = [None if K is None else _widths(K) > max(n / 4, 30) for K in matrices]
         self._short = [
@@ -127,7 +126,7 @@ class Banded:
         )
 
     def _ordering(
-        self, short: Sequence[Entries], constant: Entries | None, products: float
+        self, short: Sequence[sp.csr_array], constant: MatrixLike | None, products: float
     ) -> tuple[Array | None, int]:
         """The order of the unknowns that gives the narrower band, if it is not their own, and that band."""
 
@@ -149,7 +148,7 @@ class Banded:
         reordered = band(np.argsort(order))
         return (order, reordered) if reordered < 0.8 * own else (None, own)
 
-    def _band(self, weights: Sequence[Weight], constant: Entries | None) -> Array:
+    def _band(self, weights: Sequence[Weight], constant: MatrixLike | None) -> Array:
         """The lower band of the short rows' share of Q, as LAPACK stores it."""
         band = np.zeros((self.band + 1, self.n), order="F")
         position = np.arange(self.n) if self.order is None else np.argsort(self.order)
@@ -165,7 +164,7 @@ class Banded:
             band[rows[lower] - columns[lower], columns[lower]] += gram.data[lower]
         return band
 
-    def factorise(self, weights: Sequence[Weight], constant: Entries | None) -> Solver:
+    def factorise(self, weights: Sequence[Weight], constant: MatrixLike | None) -> Solver:
         rows = [
             weighted(K[long], np.sqrt(_on_rows(W, long)))
             for K, long, W in zip(self.matrices, self._long, weights, strict=True)
@@ -206,7 +205,7 @@ def _banded_cholesky(band: Array, definite: bool = True) -> Solver:
 
 
 def cheapest(
-    matrices: Sequence[Entries | None], n: int, constant: Entries | None, memory: float
+    matrices: Sequence[MatrixLike | None], n: int, constant: MatrixLike | None, memory: float
 ) -> Dense | Banded | None:
     """The form of Q with the least work for a typical run, among those that fit. ``constant`` is added to Q."""
     forms: list[Dense | Banded] = [Dense(matrices, n)]

@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from .._checks import Array, is_sparse
+from .._checks import Array, MatrixLike, is_sparse
 from ..functions import LeastSquares, Quadratic
 from ..functions.base import length
 from .metrics import Factorised, Family
 from .step import Dual, weighted_length
-from .structure import Entries, diagonal_gram
+from .structure import diagonal_gram
 
 _LARGEST_HESSIAN = 1500
 
@@ -29,7 +29,7 @@ def _inverse_hessian(family: Family, precision: float) -> Callable[[Array], floa
         return None
     if not family.curvatures.all() or (family.A is not None and family.A.shape[0] < n):
         return None
-    H: Entries = family.constant if family.A is None else family.A.T @ family.A
+    H: MatrixLike = family.constant if family.A is None else family.A.T @ family.A
     root = np.sqrt(family.units)
     H = (H.toarray() if is_sparse(H) else H) / np.outer(root, root)
     H.flat[:: n + 1] -= 10 * n * precision  # less than H by more than its rounding, so its inverse is more than H's

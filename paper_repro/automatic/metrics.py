@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from .._checks import Array, Weight, is_sparse
+from .._checks import Array, MatrixLike, Weight, is_sparse
 from .._grids import Gradient, Identity
 from .._linear import Matrix, Operator
 from .._optimality import feature_scale
@@ -14,7 +14,7 @@ from ..functions import LeastSquares, Quadratic, Smooth
 from ..functions.smooth import LinearModel
 from . import factorised
 from .step import Metric, Term
-from .structure import Basis, Entries, diagonal_gram, entries, has_formula, leaves
+from .structure import Basis, diagonal_gram, entries, has_formula, leaves
 
 
 class Family(ABC):
@@ -36,7 +36,7 @@ class Family(ABC):
     def metric(self, weights: Sequence[Weight]) -> tuple[Metric, float]:
         """Q, and a lower bound on the β that it gives."""
 
-    def _balance(self, curvatures: Array, matrices: Sequence[Entries | None]) -> None:
+    def _balance(self, curvatures: Array, matrices: Sequence[MatrixLike | None]) -> None:
         """Columns take their units from f or else from their lengths. ``None`` stands for unknown entries."""
         squares = [None if K is None else K.power(2) if is_sparse(K) else K * K for K in matrices]
         self.curved = bool(curvatures.any())

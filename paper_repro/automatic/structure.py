@@ -8,16 +8,13 @@ import scipy.fft
 import scipy.ndimage
 import scipy.sparse as sp
 
-from .._checks import Array, Grid, is_sparse
+from .._checks import Array, Grid, MatrixLike, is_sparse
 from .._grids import Convolution, Fourier, Gradient, Identity, Selection
 from .._linear import Matrix, Operator, Product, Scaled, Sum, Transpose
 from .._spectral import gram_bound
 from ..operators import Difference, Stack
 
 _PROBES = 8
-
-Entries = Any
-"""A dense array or a CSR array."""
 
 
 def has_formula(leaf: Operator) -> bool:
@@ -49,7 +46,7 @@ def count_entries(K: Operator) -> float:
     return rows * columns
 
 
-def entries(K: Operator) -> Entries:
+def entries(K: Operator) -> MatrixLike:
     """K as a matrix. One without a formula takes a product for each row or for each column."""
     rows, columns = K.shape
     match K:
@@ -79,12 +76,12 @@ def entries(K: Operator) -> Entries:
     return sp.csr_array(dense) if np.count_nonzero(dense) < dense.size / 10 else dense
 
 
-def _differences(rows: Array, columns: Array, stride: int, shape: tuple[int, int]) -> Entries:
+def _differences(rows: Array, columns: Array, stride: int, shape: tuple[int, int]) -> MatrixLike:
     pointers = np.concatenate([[0], np.cumsum(2 * np.bincount(rows, minlength=shape[0]))])
     return sp.csr_array((np.tile([-1.0, 1.0], len(rows)), (columns[:, None] + [0, stride]).ravel(), pointers), shape)
 
 
-def _gradient_entries(K: Gradient) -> Entries:
+def _gradient_entries(K: Gradient) -> MatrixLike:
     n, parts = K.shape[1], []
     for axis in K.axes:
         inner = np.delete(np.arange(n).reshape(K.grid), -1, axis).ravel()
@@ -92,7 +89,7 @@ def _gradient_entries(K: Gradient) -> Entries:
     return parts[0] if len(parts) == 1 else sp.vstack(parts, format="csr")
 
 
-def _convolution_entries(K: Convolution) -> Entries:
+def _convolution_entries(K: Convolution) -> MatrixLike:
     n, margins = K.shape[0], [(k - 1 - k // 2, k // 2) for k in K.kernel.shape]
     mode: Any = {"periodic": "wrap", "reflect": "symmetric", "zero": "constant"}[K.boundary]
     padded = np.pad(np.arange(1, n + 1).reshape(K.grid), margins, mode) - 1  # −1 is outside
