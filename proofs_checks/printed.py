@@ -12,13 +12,13 @@ from paper_repro.algorithms.blocks import BlockMethod, BlockState
 from paper_repro.algorithms.distributed import NetworkMethod
 
 
-def _half(method: BlockMethod, state: BlockState) -> Array:
+def _half(state: BlockState) -> Array:
     return np.array([block.half for block in state.blocks])
 
 
 def _next_y(method: BlockMethod, state: BlockState, pull: Array) -> Array:
     """(4.5b) and (5.3b), which are right as printed."""
-    arguments = _half(method, state) + (1 - method.lam) * state.y - method.lam * pull
+    arguments = _half(state) + (1 - method.lam) * state.y - method.lam * pull
     return np.array(
         [a - g.prox(a, method.gamma / method.lam) for g, a in zip(method.problem.gs, arguments, strict=True)]
     )
@@ -40,7 +40,7 @@ def _moved(
 def _batch_step(
     method: BlockMethod, state: BlockState, in_bracket: Weight, active: Collection[int] | None
 ) -> BlockState:
-    lam, N, half = method.lam, len(state.blocks), _half(method, state)
+    lam, N, half = method.lam, len(state.blocks), _half(state)
     bracket = (half - lam * state.y).sum(axis=0) / N + in_bracket
     v = half + (1 - lam) * state.v - lam * state.y - bracket
     y = _next_y(method, state, state.v)
@@ -75,7 +75,7 @@ class _Edges:
         self.v, self.v_other = state.v, state.v[self.other]
         degree = np.bincount(self.owner)[self.owner, None]
         d_v = READINGS[reading](degree, self.v, self.total(self.v)[self.owner])
-        s = (_half(method, state) - method.lam * state.y)[self.owner] - method.lam * d_v
+        s = (_half(state) - method.lam * state.y)[self.owner] - method.lam * d_v
         self.fraction = (s - s[self.other]) / 2
 
     def total(self, rows: Array) -> Array:
@@ -84,7 +84,7 @@ class _Edges:
     def step(self, v: Array, in_x: Array, active: Collection[int] | None) -> BlockState:
         method, state = self.method, self.state
         y = _next_y(method, state, self.total(self.v))
-        x = _half(method, state) - method.lam * (self.total(in_x) + y)
+        x = _half(state) - method.lam * (self.total(in_x) + y)
         return _moved(method, state, (v, y, x), self.owner, active)
 
 
