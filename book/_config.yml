@@ -46,7 +46,6 @@ sphinx:
     add_module_names: false
     napoleon_use_ivar: true
     napoleon_attr_annotations: false
-    nitpick_ignore_regex: [["py:.*", "(numpy|collections)\\..*|NDArray"]]
     mathjax3_config:
       tex:
         macros:
